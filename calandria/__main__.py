@@ -1,0 +1,3 @@
+from calandria.cli.main import main
+
+main()

@@ -1,0 +1,44 @@
+"""Error measures. Pairs with a NaN on either side are left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calandria.core.arrays import Floats
+
+SCORE_NAMES = {"sensor": "Soft sensor", "mean": "Training mean", "last_lab": "Last lab value"}
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Sizes of an error, in the variable's own unit."""
+
+    rmse: float
+    mae: float
+    worst: float
+    count: int
+
+
+def errors(actual: Floats, estimate: Floats | float) -> Errors | None:
+    """Root-mean-square, mean absolute and largest error; None when no pair is complete."""
+    size = np.abs(actual - estimate)
+    size = size[np.isfinite(size)]
+    if not size.size:
+        return None
+    return Errors(float(np.sqrt(np.mean(size**2))), float(size.mean()), float(size.max()), size.size)
+
+
+def fit_percent(actual: Floats, simulated: Floats) -> float:
+    """100 (1 - std(y - y_sim) / std(y)): 100 is exact, 0 no better than a constant.
+
+    A constant offset does not count, as a controller's bias removes it. The floor is -100.
+    """
+    both = np.isfinite(actual) & np.isfinite(simulated)
+    if not both.any() or np.ptp(actual[both]) == 0:
+        return 0.0
+    return max(-100.0, float(100 * (1 - np.std((actual - simulated)[both]) / np.std(actual[both]))))
+
+
+def format_figure(value: float) -> str:
+    """Four significant digits, without an exponent for everyday sizes."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"

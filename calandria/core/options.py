@@ -1,0 +1,50 @@
+"""The base of option sets that the command line, REST and Python share."""
+
+import csv
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
+
+from calandria.core.durations import to_seconds
+from calandria.core.errors import CalandriaError, unknown
+
+
+def _names(value: Any) -> Any:
+    """A,B or A,"B, with a comma" as a list. A list is taken as it is."""
+    if not isinstance(value, str):
+        return value
+    row = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True), [])
+    return [name.strip() for name in row if name.strip()]
+
+
+def _seconds(value: Any, allow_zero: bool = False) -> float:
+    try:
+        return to_seconds(value, allow_zero=allow_zero)
+    except (TypeError, OverflowError):
+        raise CalandriaError(f"{value!r} is not a duration. Write one like 30s, 5min, 8h or 2d.") from None
+
+
+_DURATION = WithJsonSchema({"type": ["string", "number"], "examples": ["5min"]})
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Seconds = Annotated[float, BeforeValidator(_seconds), _DURATION]
+SecondsFromZero = Annotated[float, BeforeValidator(lambda value: _seconds(value, True)), _DURATION]
+
+
+class Options(BaseModel):
+    """Unknown names are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From names and values; None means the default."""
+        try:
+            return cls.model_validate({name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+            name = str(first["loc"][0]) if first["loc"] else ""
+            if first["type"] == "extra_forbidden":
+                raise CalandriaError(unknown("option", name, cls.model_fields)) from error
+            cause = str(first.get("ctx", {}).get("error") or first["msg"] + ".")
+            raise CalandriaError(f"{name}: {cause}" if name else cause) from error

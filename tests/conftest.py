@@ -1,0 +1,59 @@
+import shutil
+from types import SimpleNamespace
+
+import pytest
+import records
+from hypothesis import HealthCheck, settings
+
+import calandria
+from calandria.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test works in a folder of its own, and sees no store but its own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CALANDRIA_HOME", str(tmp_path / "home"))
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture(scope="session")
+def sensor():
+    return calandria.train(records.process(), "Brix", inputs=["Flow", "Steam"], method="ridge")
+
+
+@pytest.fixture(scope="session")
+def column_model():
+    return calandria.identify(records.step_test(), ["Reflux", "Steam"], ["Top", "Bottom"], horizon=40)
+
+
+@pytest.fixture(scope="session")
+def stocked_home(tmp_path_factory, sensor, column_model):
+    registry = calandria.Registry(tmp_path_factory.mktemp("stocked"))
+    registry.register(sensor, "brix")
+    registry.register(column_model, "column")
+    return registry.home
+
+
+@pytest.fixture
+def registry(stocked_home, tmp_path):
+    """A store that holds brix@1 and column@1. It is a copy, as making one takes seconds."""
+    return calandria.Registry(shutil.copytree(stocked_home, tmp_path / "home"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and gives its exit code and output."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run
