@@ -1,0 +1,1 @@
+"""From historian exports to readings."""

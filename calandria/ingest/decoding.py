@@ -1,0 +1,64 @@
+"""What a decoder is given, and what it gives back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Literal
+
+from calandria.core.errors import CalandriaError, listing
+from calandria.core.readings import Series
+from calandria.ingest.cells import unguarded
+from calandria.ingest.options import ReadOptions
+
+MOST_TAGS = 20_000
+REPORT_DELAY = "\0report delay"  # no real tag's name: seconds from a lab sample to its report
+
+DateOrder = Literal["day first", "month first", "year first"]
+# wall: a local clock. utc: times with an offset. epoch: a count from 1970. relative: from the record's start.
+ClockKind = Literal["wall", "utc", "epoch", "relative"]
+
+
+class NotDataError(CalandriaError):
+    """The file holds no plant history. In a folder or an archive it is skipped with a warning."""
+
+
+@dataclass
+class Decoding:
+    """The reading of one file: its name and options, and what has been found out so far."""
+
+    name: str
+    options: ReadOptions
+    alone: bool = True  # whether it is the only file
+    date_order: DateOrder | None = None
+    usual_date_order: tuple[str, DateOrder] | None = None  # a recognised vendor, and its convention
+    clock: ClockKind = "wall"
+    how: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    series: list[tuple[str, Series]] = field(default_factory=list)
+
+    @property
+    def stem(self) -> str:
+        return PurePath(self.name.removesuffix(".gz")).stem
+
+    def add(self, tag: str, series: Series) -> None:
+        self.series.append(
+            (unguarded(" ".join(tag.split())), replace(series, states=tuple(map(unguarded, series.states))))
+        )
+
+    def require_few_tags(self, count: int) -> None:
+        if count > MOST_TAGS:
+            raise self.error(f"it has {count:,} tags, and the limit is {MOST_TAGS:,}. Export fewer.")
+
+    def warn(self, message: str) -> None:
+        if f"{self.name}: {message}" not in self.warnings:
+            self.warnings.append(f"{self.name}: {message}")
+
+    def warn_lost(self, lines: Iterable[int], why: str, what: str = "line") -> None:
+        if lost := list(lines):
+            self.warn(f"{len(lost)} {what}(s) left out, {why}: {what} {listing(lost, 5)}.")
+
+    def error(self, message: str, line: int | None = None) -> CalandriaError:
+        return CalandriaError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+
+    def not_data(self, message: str) -> NotDataError:
+        return NotDataError(f"{self.name}: {message}")

@@ -1,0 +1,1 @@
+"""One small decoder for each way that exports arrange their readings."""
