@@ -1,0 +1,1 @@
+"""Properties of steam and sugar solutions, and balances built on them."""

@@ -1,0 +1,1 @@
+"""Simulated reference plants and closed-loop runs on them."""
