@@ -1,0 +1,1 @@
+"""Estimates of a quality variable from process tags."""

@@ -1,0 +1,86 @@
+"""Which tags and rows of a history a sensor may learn from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calandria.core.arrays import Floats, Ints
+from calandria.core.errors import CalandriaError, listing
+from calandria.core.history import History, require_varying
+from calandria.core.signals import frozen, run_lengths, unchanged_for
+from calandria.softsensors.features import Window, segment_starts, window_means
+from calandria.softsensors.inputs import Checked
+
+FEWEST_ROWS = 25
+
+
+def require_enough(count: int, target: str) -> None:
+    if count < FEWEST_ROWS:
+        raise CalandriaError(
+            f"Too few rows: {count} hold a usable value of {target!r} beside good inputs, and training "
+            f"needs at least {FEWEST_ROWS}. Export a longer period."
+        )
+
+
+def true_readings(values: Floats, target: str, warnings: list[str]) -> Floats:
+    """The target without its held and frozen values, which are old news and not truth."""
+    if len(values) < FEWEST_ROWS:
+        require_enough(int(np.isfinite(values).sum()), target)
+    require_varying(target, values)
+    fresh = np.isfinite(values) & (unchanged_for(values) == 0)
+    if np.median(run_lengths(values)[fresh]) >= 4:
+        warnings.append(f"{target} repeats each value for several rows, so only the first row of each is used.")
+        return np.where(fresh, values, np.nan)
+    stuck = frozen(values)
+    if stuck.any():
+        warnings.append(f"{target} is frozen in {stuck.sum()} rows, which are left out.")
+    return np.where(stuck, np.nan, values)
+
+
+def usable_inputs(
+    history: History, target: str, named: Sequence[str] | None, rows: Ints, warnings: list[str]
+) -> list[str]:
+    """The named inputs, checked; or without names, every other tag that varies and is mostly good."""
+    if named is not None:
+        if target in named:
+            raise CalandriaError(f"The target {target!r} cannot also be an input. Take it out of --inputs.")
+        for tag, values in zip(named, history.columns(named).T, strict=True):
+            require_varying(tag, values)
+            if not np.isfinite(values[rows]).any():
+                raise CalandriaError(f"Input {tag!r} has no good value while {target!r} has one. Leave it out.")
+        return list(named)
+    usable, skipped = [], dict[str, list[str]]()
+    for tag, values in zip(history.tags, history.values.T, strict=True):
+        good = values[rows][np.isfinite(values[rows])]
+        if tag == target:
+            continue
+        if tag in history.states:
+            skipped.setdefault("text", []).append(tag)
+        elif len(good) < 0.5 * len(rows) or np.isfinite(values[rows[0] : rows[-1]]).mean() < 0.2:
+            skipped.setdefault("mostly bad or missing", []).append(tag)
+        elif np.ptp(good) == 0:
+            skipped.setdefault("constant", []).append(tag)
+        else:
+            usable.append(tag)
+    notes = [f"{listing(tags)} ({why})" for why, tags in skipped.items()]
+    if not usable:
+        raise CalandriaError(f"No tag can serve as an input for {target!r}: {'; '.join(notes) or 'there is no other'}.")
+    if notes:
+        warnings.append(f"Not considered as inputs: {'; '.join(notes)}.")
+    return usable
+
+
+def sound_rows(checked: Checked, rows: Ints, reach: int) -> Ints:
+    """Those of `rows` whose last `reach` samples are all there and healthy.
+
+    If that leaves under 60 % of them, rows with a healthy present will do, and failing that all that
+    have any input; the failed values in those are reconstructed as they would be in service.
+    """
+    starts = segment_starts(checked.cut)
+    failed = checked.doubt.max(axis=1) > 0
+    rows = rows[~checked.cut[rows]]
+    recent = window_means(failed[:, None].astype(float), [Window(0, 0, reach + 1)], starts, rows)[:, 0]
+    for sound in ((recent == 0) & (rows - starts[rows] >= reach), ~failed[rows]):
+        if sound.sum() >= max(0.6 * len(rows), FEWEST_ROWS):
+            return np.asarray(rows[sound])
+    return rows
