@@ -1,0 +1,1 @@
+"""Controllers that know a model and nothing of the plant behind it."""
