@@ -1,0 +1,87 @@
+"""train, identify and predict."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+from calandria.cli import views
+from calandria.cli.options import Files, Json, ModelName, Name, Out, Promote, reads_files, text
+from calandria.cli.terminal import finish, stages
+
+
+@reads_files
+def train(
+    files: Files,
+    reading: dict[str, Any],
+    target: Annotated[str, text("TAG", "What to estimate.")],
+    name: Name,
+    inputs: Annotated[str | None, text("A,B", "The tags to use. Default: chosen from all the others.")] = None,
+    method: Annotated[str | None, text("M", "auto (default), ridge, pls or network.")] = None,
+    lab: Annotated[Path | None, text("FILE", "Lab results that supply the target.")] = None,
+    lab_delay: Annotated[str | None, text("DUR", "Results will be fed back, this long after sampling.")] = None,
+    lab_every: Annotated[str | None, text("DUR", "How often they will come, if not as in these data.")] = None,
+    promote: Promote = False,
+    json: Json = False,
+) -> None:
+    """Train a soft sensor and register it."""
+    from calandria.models_registry.registry import Registry
+    from calandria.workflows.fitting import TrainOptions, fit_and_register
+
+    given = {
+        "target": target,
+        "inputs": inputs,
+        "method": method,
+        "lab_delay": lab_delay,
+        "lab_every": lab_every,
+    }
+    options = TrainOptions.of(reading | given)
+    with stages() as stage:
+        result = fit_and_register(Registry(), name, files, options, lab=lab, promote=promote, progress=stage("Train"))
+    finish(result, json, views.show_model)
+
+
+@reads_files
+def identify(
+    files: Files,
+    reading: dict[str, Any],
+    inputs: Annotated[str, text("A,B", "The tags that were moved, or that disturb.")],
+    outputs: Annotated[str, text("C,D", "The tags that respond.")],
+    name: Name,
+    method: Annotated[str | None, text("M", "auto (default), arx or fir.")] = None,
+    horizon: Annotated[int | None, text("SAMPLES", "Step coefficients to keep. Default: until settled.")] = None,
+    promote: Promote = False,
+    json: Json = False,
+) -> None:
+    """Identify a step-response model and register it."""
+    from calandria.models_registry.registry import Registry
+    from calandria.workflows.fitting import IdentifyOptions, fit_and_register
+
+    options = IdentifyOptions.of(reading | {"inputs": inputs, "outputs": outputs, "method": method, "horizon": horizon})
+    with stages() as stage:
+        result = fit_and_register(Registry(), name, files, options, promote=promote, progress=stage("Identify"))
+    finish(result, json, views.show_model)
+
+
+@reads_files
+def predict(
+    model: ModelName,
+    files: Files,
+    reading: dict[str, Any],
+    out: Out,
+    lab: Annotated[Path | None, text("FILE", "Lab results to feed back, each once it is reported.")] = None,
+    json: Json = False,
+) -> None:
+    """Run a model over exports."""
+    from calandria.ingest.options import ReadOptions
+    from calandria.ingest.writer import write_table
+    from calandria.models_registry.registry import Registry
+    from calandria.softsensors.estimates import Estimates
+    from calandria.workflows import predicting
+
+    registry = Registry()
+    version = registry.resolve(model)
+    found = predicting.predict(registry.load(version), files, ReadOptions.of(reading), lab)
+    write_table(found.to_frame(), out)
+    result = {"model": version.name, "version": version.version, "rows": len(found.times), "out": str(out)}
+    statuses = {"statuses": Counter(found.status)} if isinstance(found, Estimates) else {}
+    finish({**result, **statuses, "warnings": found.warnings}, json, views.show_prediction)

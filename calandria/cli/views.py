@@ -1,0 +1,113 @@
+"""Results as text for people."""
+
+from typing import Any
+
+from calandria.cli.terminal import say, table
+from calandria.core.durations import format_duration
+from calandria.core.errors import listing
+
+Result = dict[str, Any]
+
+
+def show_ingest(result: Result) -> None:
+    ways: dict[str, list[str]] = {}
+    for file in result["files"]:
+        how = "; ".join(f"{aspect}: {found}" for aspect, found in file.items() if aspect != "name")
+        ways.setdefault(how, []).append(file["name"])
+    for how, names in ways.items():
+        say(f"{listing(names, 2)}\n  {how}")
+    every = format_duration(result["sample_time"])
+    say(
+        f"\n{len(result['tags'])} tag(s), {result['rows']:,} rows every {every}, {result['start']} to {result['end']}\n"
+    )
+    rows = (
+        (
+            tag["name"],
+            tag["unit"],
+            tag["readings"],
+            100 * tag["good"] / max(tag["readings"], 1),
+            tag["low"],
+            tag["high"],
+            listing(tag["states"], 4),
+        )
+        for tag in result["tags"]
+    )
+    table(("Tag", "Unit", "Readings", "Good %", "Lowest", "Highest", "States"), rows)
+
+
+def show_model(result: Result) -> None:
+    aliases = "".join(f", @{alias}" for alias in result["aliases"])
+    every = format_duration(result["sample_time"])
+    say(f"{result['name']}@{result['version']}: {result['kind']} model, every {every}{aliases}\n")
+    if result["kind"] == "sensor":
+        say(f"{result['target']} by {result['method']}. On the last fifth of the data, which it had not seen:")
+        _scores(result["scores"])
+        say(f"  The 90 % interval held {result['coverage'] * 100:.0f} % of the values.\n")
+        rows = (
+            (tag, format_duration(d["delay"]), d["effect"], d["low"], d["high"])
+            for tag, d in result["input_details"].items()
+        )
+        table(("Input", "Delay", "Effect", "Lowest", "Highest"), rows)
+    else:
+        say(f"Gains, and the free-run fit on unseen data. The horizon is {result['horizon']} samples.")
+        curves = (
+            (tag, *gains.values(), result["fit"].get(tag), result["methods"].get(tag))
+            for tag, gains in result["gains"].items()
+        )
+        table(("Output", *result["inputs"], "Fit %", "Method"), curves)
+    if not result["aliases"]:
+        say(f"\nThis version is not in use. To use it: calandria models promote {result['name']}@{result['version']}")
+
+
+def _scores(scores: Result) -> None:
+    from calandria.core.measures import SCORE_NAMES
+
+    rows = ((SCORE_NAMES[name], score["mae"], score["rmse"], score["worst"]) for name, score in scores.items())
+    table(("", "Mean abs. error", "RMS error", "Worst"), rows)
+
+
+def show_models(result: Result) -> None:
+    if not result["models"]:
+        say("There are no models yet. Make one with `calandria train`, `calandria identify` or `calandria demo`.")
+        return
+    rows = (
+        (
+            m["name"],
+            m["kind"],
+            listing(m["versions"]),
+            listing(f"{alias} = {n}" for alias, n in m["aliases"].items()),
+        )
+        for m in result["models"]
+    )
+    table(("Name", "Kind", "Versions", "Aliases"), rows)
+
+
+def show_prediction(result: Result) -> None:
+    counts = ", ".join(f"{count:,} {status}" for status, count in result.get("statuses", {}).items())
+    say(
+        f"Wrote {result['rows']:,} rows from {result['model']}@{result['version']} to {result['out']}"
+        + (f": {counts}." if counts else ".")
+    )
+
+
+def show_written(result: Result) -> None:
+    say(f"Wrote {listing(result['files'], 4)}")
+
+
+def show_service(result: Result) -> None:
+    say(f"Serving at {result['url']} (Ctrl+C stops it)")
+
+
+def show_demo(result: Result) -> None:
+    say("\nAll figures are from a simulated plant.\n\nBrix on two days that the sensor had not seen:")
+    _scores(result["sensor"]["scores"])
+    rms = result["brix_rms_error"]
+    say(
+        f"\nRMS error of the true Brix with the analyser off: "
+        f"{rms['held']:.2f} with the set points held, {rms['dmc']:.2f} under DMC."
+    )
+    say("\nRegistered " + " and ".join(f"{result[k]['name']}@{result[k]['version']}" for k in ("sensor", "model")))
+    say(f"Report: {result['report']}")
+    if "url" in result:
+        say(f"\nFor a Brix estimate, paste this in another terminal:\n\n{result['curl']}\n")
+        show_service(result)

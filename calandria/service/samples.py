@@ -1,0 +1,67 @@
+"""Samples and estimates as JSON."""
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from calandria.core.documents import Document, plain
+from calandria.core.errors import CalandriaError
+from calandria.core.history import History
+from calandria.core.readings import BAD, GOOD, MISSING, Readings, Series, parse_times
+from calandria.core.times import iso_texts, to_micros
+from calandria.ingest.quality import without_nonsense
+from calandria.softsensors.estimates import Estimates
+
+
+class Sample(BaseModel):
+    """A tag that is left out keeps its last value; null says that it has none."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    time: str
+    values: dict[str, float | None]
+
+
+class Samples(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    samples: list[Sample] = Field(min_length=1)
+
+
+def parse_samples(body: bytes) -> Readings:
+    try:
+        samples = Samples.model_validate_json(body).samples
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise CalandriaError(
+            f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}. Post "
+            '{"samples": [{"time": ..., "values": {...}}]}, or CSV as text/csv.'
+        ) from error
+    index = parse_times(pd.Series([sample.time for sample in samples], name="time"))
+    if index.hasnans:
+        raise CalandriaError("Every sample needs an ISO 8601 time.")
+    times = to_micros(index)
+    by_tag: dict[str, dict[int, float | None]] = {}
+    for row, sample in enumerate(samples):
+        for tag, value in sample.values.items():
+            by_tag.setdefault(tag, {})[row] = value
+    series = {}
+    for tag, cells in by_tag.items():
+        values = np.array(list(cells.values()), dtype=float)
+        quality = np.select([np.isnan(values), np.isinf(values)], [MISSING, BAD], GOOD).astype(np.uint8)
+        own_times = times if len(cells) == len(times) else times[list(cells)]
+        series[tag] = without_nonsense(Series(own_times, values, quality))
+    return Readings(series, index.tz)
+
+
+def result_json(result: Estimates | History, last: int | None) -> Document:
+    """A sensor's `estimates`, or a dynamic model's outputs as `samples`; with `last`, only that many."""
+    rows = slice(-last if last else None, None)
+    times = iso_texts(result.times[rows])
+    if isinstance(result, History):
+        values = [dict(zip(result.tags, row, strict=True)) for row in plain(result.values[rows])]
+        return {"samples": [{"time": time, "values": row} for time, row in zip(times, values, strict=True)]}
+    columns = (result.value, result.low, result.high, result.status, result.reasons)
+    names = ("time", "value", "low", "high", "status", "reasons")
+    cells = zip(times, *(plain(column[rows]) for column in columns), strict=True)
+    return {"estimates": [dict(zip(names, row, strict=True)) for row in cells]}

@@ -1,0 +1,126 @@
+"""The whole job on the simulated evaporator: exports, sensor, model, closed loop and report."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calandria.controllers.dmc import DMC
+from calandria.core.documents import Document
+from calandria.core.files import write_text
+from calandria.core.history import History
+from calandria.core.measures import errors
+from calandria.core.progress import Progress, part_of, silent
+from calandria.identification.model import DynamicModel
+from calandria.ingest.writer import write_table
+from calandria.models_registry.registry import Registry
+from calandria.plants.plant import Driver, Record, Values, run
+from calandria.plants.sugar_evaporator import scenarios
+from calandria.plants.sugar_evaporator.plant import SugarEvaporator
+from calandria.reports.demo import demo_report
+from calandria.softsensors.sensor import SoftSensor
+from calandria.workflows.fitting import IdentifyOptions, TrainOptions, fit_and_register
+from calandria.workflows.reading import read
+from calandria.workflows.simulating import write_exports
+
+SENSOR, MODEL = "demo-brix", "demo-evaporator"  # never the name of a model that a plant relies on
+_DAY = 86400
+_UNSEEN_DAYS = 2
+
+
+def report_path(home: Path) -> Path:
+    return home / "demo" / "report.html"
+
+
+def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: silent, seed: int = 0) -> Document:
+    """Run every step, with `stage(title)` reporting each one's progress. Returns the figures and the files."""
+    folder = report_path(registry.home).parent
+    progress = stage("Simulate 8 days and a step test")
+    record = run(SugarEvaporator(seed), 8 * _DAY, progress=part_of(progress, 0, 0.8))
+    step_test = scenarios.step_test(seed + 1000, 2 * _DAY, part_of(progress, 0.8, 1))
+
+    stage("Write the exports and read them back")
+    write_exports(record, folder / "history")
+    write_exports(step_test, folder / "step-test")
+    history = read([folder / "step-test", folder / "history"])
+    split = len(history) - round(_UNSEEN_DAYS * _DAY / history.sample_time)
+
+    # The step test is among the training data: a sensor in a loop must have seen what the controller moves.
+    options = TrainOptions(target="Brix")
+    trained = fit_and_register(
+        registry,
+        SENSOR,
+        history.rows(0, split),
+        options,
+        promote=True,
+        progress=stage("Train the Brix sensor"),
+    )
+    wanted = IdentifyOptions(inputs=tuple(scenarios.STEP_SIZES), outputs=("Brix", "FT104"))
+    identified = fit_and_register(
+        registry, MODEL, folder / "step-test", wanted, promote=True, progress=stage("Identify the plant")
+    )
+    sensor, model = (
+        registry.load(f"{SENSOR}@{trained['version']}"),
+        registry.load(f"{MODEL}@{identified['version']}"),
+    )
+    assert isinstance(sensor, SoftSensor) and isinstance(model, DynamicModel)
+
+    progress = stage("Run the DMC with the analyser off")
+    held = scenarios.without_analyser(seed + 2000, 2 * _DAY, None, part_of(progress, 0, 0.2))
+    controlled = scenarios.without_analyser(
+        seed + 2000, 2 * _DAY, _brix_control(sensor, model), part_of(progress, 0.2, 1)
+    )
+
+    stage("Write the report")
+    unseen = _unseen_days(sensor, history, record, split)
+    scores = {
+        name: score
+        for name in ("sensor", "mean", "last_lab")
+        if (score := errors(unseen["truth"].to_numpy(), unseen[name].to_numpy()))
+    }
+    rms = {
+        name: float(np.sqrt(np.mean((r.truth["Brix"] - scenarios.BRIX_TARGET) ** 2)))
+        for name, r in (("held", held), ("dmc", controlled))
+    }
+    write_text(report_path(registry.home), demo_report(sensor, model, unseen, scores, held, controlled, rms))
+    write_table(history.select(sensor.inputs).rows(-sensor.memory - 1).to_frame(), folder / "request.csv")
+    return {
+        "simulated": True,
+        "sensor": {
+            "name": SENSOR,
+            "version": trained["version"],
+            "scores": {k: asdict(v) for k, v in scores.items()},
+        },
+        "model": {"name": MODEL, "version": identified["version"], "fit": identified["fit"]},
+        "brix_rms_error": rms,
+        "report": str(report_path(registry.home)),
+        "request": str(folder / "request.csv"),
+    }
+
+
+def _unseen_days(sensor: SoftSensor, history: History, record: Record, split: int) -> pd.DataFrame:
+    """The true Brix after the training days, beside the sensor and the two baselines."""
+    lab = record.labs["Brix.LAB"]
+    table = sensor.predict(history).rename(columns={"estimate": "sensor"})
+    table["truth"] = record.truth["Brix"]
+    table["mean"] = history["Brix"].iloc[:split].mean()
+    table["last_lab"] = lab.set_index("reported")["Brix.LAB"].reindex(table.index, method="ffill")
+    return table.iloc[split:]
+
+
+def _brix_control(sensor: SoftSensor, model: DynamicModel) -> Driver:
+    """A DMC whose only Brix is the sensor's estimate from the samples so far."""
+    controller = DMC(model, inputs=scenarios.MANIPULATED, outputs={"Brix": {"setpoint": scenarios.BRIX_TARGET}})
+    recent: deque[list[float]] = deque(maxlen=sensor.memory + 1)
+
+    def drive(time: pd.Timestamp, values: Values) -> Values:
+        recent.append([values[tag] for tag in sensor.inputs])
+        times = pd.date_range(end=time, periods=len(recent), freq=pd.Timedelta(seconds=sensor.sample_time))
+        estimates = sensor.estimate(History(times, sensor.inputs, np.array(recent), sensor.sample_time))
+        brix = None if estimates.status[-1] == "bad" else float(estimates.value[-1])
+        return controller.step({**values, "Brix": brix}).inputs
+
+    return drive

@@ -1,0 +1,142 @@
+"""Training a sensor and identifying a model, from any kind of record."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import StrictInt, model_validator
+
+from calandria.core.documents import Document
+from calandria.core.errors import CalandriaError
+from calandria.core.history import History
+from calandria.core.labs import Labs
+from calandria.core.options import Names, Seconds, SecondsFromZero
+from calandria.core.progress import Progress, part_of, silent
+from calandria.identification.fitting import fit_model
+from calandria.identification.model import DynamicModel
+from calandria.ingest.options import ReadOptions
+from calandria.models_registry.registry import Registry
+from calandria.softsensors.sensor import SoftSensor
+from calandria.workflows.describing import describe
+from calandria.workflows.reading import LabRecords, Records, history_of, labs_of
+
+
+class _FitOptions(ReadOptions):
+    method: str = "auto"
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions.of({name: getattr(self, name) for name in ReadOptions.model_fields})
+
+
+class TrainOptions(_FitOptions):
+    MAKES: ClassVar[str] = SoftSensor.KIND
+
+    target: str
+    inputs: Names | None = None
+    lab_delay: SecondsFromZero | None = None
+    lab_every: Seconds | None = None
+
+    @model_validator(mode="after")
+    def _lab_every_needs_a_delay(self) -> Self:
+        if self.lab_every is not None and self.lab_delay is None:
+            raise CalandriaError("--lab-every describes results that are fed back, so give --lab-delay too.")
+        return self
+
+
+class IdentifyOptions(_FitOptions):
+    MAKES: ClassVar[str] = DynamicModel.KIND
+
+    inputs: Names
+    outputs: Names
+    horizon: StrictInt | None = None
+
+
+def train(data: Records, target: str, *, lab: LabRecords | None = None, **options: Any) -> SoftSensor:
+    """A soft sensor for `target`, from files, a DataFrame or a History. Nothing is registered.
+
+    `lab` supplies the target's values. The options are those of `calandria train`, such as `inputs`,
+    `method`, `lab_delay` and `every`.
+    """
+    return _train(data, TrainOptions.of({"target": target, **options}), lab, silent)
+
+
+def identify(data: Records, inputs: Any, outputs: Any, **options: Any) -> DynamicModel:
+    """A dynamic model from files, a DataFrame or a History. Nothing is registered.
+
+    The options are those of `calandria identify`, such as `method`, `horizon` and `every`.
+    """
+    return _identify(data, IdentifyOptions.of({"inputs": inputs, "outputs": outputs, **options}), silent)
+
+
+def fit_and_register(
+    registry: Registry,
+    name: str,
+    data: Records,
+    options: TrainOptions | IdentifyOptions,
+    *,
+    lab: LabRecords | None = None,
+    promote: bool = False,
+    progress: Progress = silent,
+) -> Document:
+    """Fit, register and describe. The store is not touched until the fit has succeeded."""
+    registry.check_free(name, options.MAKES)
+    progress(0.0, "reading")
+    fitting = part_of(progress, 0.1, 0.9)
+    model = (
+        _train(data, options, lab, fitting) if isinstance(options, TrainOptions) else _identify(data, options, fitting)
+    )
+    progress(0.9, "registering")
+    return describe(registry, registry.register(model, name, promote=promote))
+
+
+def _train(data: Records, options: TrainOptions, lab: LabRecords | None, progress: Progress) -> SoftSensor:
+    target, inputs = options.target, list(dict.fromkeys(options.inputs or ())) or None
+    own = [target] if lab is None else []
+    tags = list(dict.fromkeys([*own, *inputs])) if inputs else None
+    history = history_of(data, options.reading, tags=tags, sparse=own, held=inputs or ())
+    if lab is not None:
+        history = _with_labs(history, target, labs_of(lab, target, options.reading))
+
+    from calandria.softsensors.training import fit_sensor  # serving must not load scikit-learn
+
+    return fit_sensor(
+        history,
+        target,
+        inputs=inputs,
+        method=options.method,
+        lab_delay=options.lab_delay,
+        lab_every=options.lab_every,
+        progress=progress,
+    )
+
+
+def _with_labs(history: History, target: str, labs: Labs) -> History:
+    rows = labs.rows_on(history.times, history.sample_time)
+    if not (rows >= 0).any():
+        raise CalandriaError(
+            f"No good lab result was sampled between {history.times[0]} and {history.times[-1]}, when the history runs."
+        )
+    values = np.full(len(history), np.nan)
+    values[rows[rows >= 0]] = labs.values[rows >= 0]
+    others = history.select([tag for tag in history.tags if tag != target])
+    return replace(
+        others,
+        tags=(*others.tags, target),
+        values=np.c_[others.values, values],
+        states={tag: states for tag, states in others.states.items() if tag != target},
+        warnings=(*history.warnings, *labs.warnings),
+    )
+
+
+def _identify(data: Records, options: IdentifyOptions, progress: Progress) -> DynamicModel:
+    tags = list(dict.fromkeys([*options.inputs, *options.outputs]))
+    history = history_of(data, options.reading, tags=tags, held=options.inputs)
+    return fit_model(
+        history,
+        options.inputs,
+        options.outputs,
+        method=options.method,
+        horizon=options.horizon,
+        progress=progress,
+    )

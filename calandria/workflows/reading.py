@@ -1,0 +1,86 @@
+"""From files or tables to a History, and to lab results."""
+
+import os
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calandria.core.errors import CalandriaError
+from calandria.core.grid import to_grid
+from calandria.core.history import History
+from calandria.core.labs import Labs, lab_column
+from calandria.core.readings import GOOD, Readings
+from calandria.core.times import NO_TIME, SECOND
+from calandria.ingest.options import ReadOptions
+from calandria.ingest.reader import Ingested, read_sources
+from calandria.ingest.sources import Source, find_sources
+
+Files = str | Path | Sequence[str | Path | Source]
+Records = Files | pd.DataFrame | History | Readings
+LabRecords = Files | pd.DataFrame | pd.Series | Labs
+
+
+def read(data: Records, **options: Any) -> History:
+    """Files, folders or a DataFrame as one History. The options are those of `calandria ingest`."""
+    return history_of(data, ReadOptions.of(options))
+
+
+def read_files(files: Files, options: ReadOptions) -> Ingested:
+    items = [files] if isinstance(files, str | os.PathLike) else files
+    sources = [one for item in items for one in ([item] if isinstance(item, Source) else find_sources([item]))]
+    return read_sources(sources, options)
+
+
+def readings_of(data: Records, options: ReadOptions) -> Readings:
+    if isinstance(data, Readings):
+        return data
+    if isinstance(data, History | pd.DataFrame):
+        return Readings.from_frame(data.to_frame() if isinstance(data, History) else data)
+    return read_files(data, options).readings
+
+
+def history_of(
+    data: Records,
+    options: ReadOptions,
+    *,
+    tags: Sequence[str] | None = None,
+    sparse: Collection[str] = (),
+    held: Collection[str] = (),
+) -> History:
+    """`tags`, by default all, on a grid. `sparse` and `held` are what the caller knows of their roles."""
+    if isinstance(data, History) and options == ReadOptions():
+        return data.select(data.tags if tags is None else tags)
+    return to_grid(
+        readings_of(data, options),
+        every=options.every,
+        max_gap=options.max_gap,
+        tags=tags,
+        sparse=[*sparse, *options.sparse],
+        held=[*held, *options.held],
+    )
+
+
+def labs_of(lab: LabRecords, target: str, options: ReadOptions) -> Labs:
+    """The good results for `target`."""
+    if isinstance(lab, Labs):
+        return lab
+    if isinstance(lab, pd.DataFrame | pd.Series):
+        return Labs.from_frame(lab, target)
+    found = read_files(lab, options.model_copy(update={"columns": None}))
+    warnings = list(found.readings.warnings)
+    column = lab_column(list(found.readings.series), target)
+    if column != target:
+        warnings.append(f"The lab file has no column {target!r}, so its only one, {column!r}, is used.")
+    series = found.readings.series[column].in_time_order()
+    if series.states:
+        raise CalandriaError(f"The lab column {column!r} holds text such as {series.states[0]!r}, not numbers.")
+    series = series.take(series.quality == GOOD)
+    reported = np.full(len(series.times), NO_TIME)
+    if found.report_delays is not None and len(found.report_delays.times):
+        longest = pd.Series(found.report_delays.values).groupby(found.report_delays.times).max()
+        delays = longest.reindex(series.times).to_numpy(float)
+        reported = np.where(np.isnan(delays), NO_TIME, series.times + (np.nan_to_num(delays) * SECOND).astype(np.int64))
+    return Labs(series.times, series.values, reported, found.readings.zone, tuple(warnings))

@@ -1,0 +1,24 @@
+from records import process, step_test
+
+import calandria
+from calandria.reports.models import model_sections
+from calandria.reports.page import render
+
+NAME = "</script><b id=x>&"
+
+
+def test_tag_names_stay_text():
+    sensor = calandria.train(process().rename(columns={"Brix": NAME}), NAME, method="ridge")
+    model = calandria.identify(step_test().rename(columns={"Top": NAME}), ["Reflux"], [NAME])
+    for fitted in (sensor, model):
+        sections = model_sections(fitted)
+        page = render(NAME, sections, warnings=[NAME])
+        assert "<b id=x>" not in page
+        assert "&lt;/script&gt;&lt;b id=x&gt;&amp;" in page
+        assert sections[0].figure.layout.yaxis.title.text == "&lt;/script&gt;&lt;b id=x&gt;&amp;"
+
+
+def test_the_plots_show_the_models_own_curves(column_model):
+    responses, free_run = model_sections(column_model)
+    assert list(responses.figure.data[3].y[1:]) == column_model.step[1, 1].tolist()
+    assert list(free_run.figure.data[0].y) == step_test()["Top"][560:].tolist()

@@ -1,0 +1,51 @@
+import signal
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from records import process, step_test
+from servers import free_port, running
+
+from calandria import DMC, CalandriaError, Client
+
+# Serves, then says which of the fitting libraries were ever loaded.
+WATCHED = """if True:
+    import sys
+    from calandria.cli.main import main
+    try:
+        main(sys.argv[1:])
+    finally:
+        open("loaded.txt", "w").write(" ".join(m for m in ("numpy", "torch", "sklearn") if m in sys.modules))"""
+
+
+def test_all_three_uses_work_on_a_real_server_that_loads_no_fitting_library(registry, sensor, tmp_path):
+    port = free_port()
+    url = f"http://127.0.0.1:{port}"
+    data = process(100, seed=1)
+    data.iloc[40:42] = np.nan
+    data.to_csv("process.csv")
+    step_test().to_csv("steps.csv")
+    with (
+        running([sys.executable, "-c", WATCHED, "serve", "--port", port], f"{url}/readyz") as server,
+        Client(url) as client,
+    ):
+        pd.testing.assert_frame_equal(client.predict("brix", data), sensor.predict(data), check_freq=False)
+        assert client.train(client.upload("process.csv"), "Brix", name="again", method="pls")["method"] == "pls"
+        client.identify(client.upload(["steps.csv"], every="1min"), ["Reflux", "Steam"], ["Top"], name="top")
+        assert [model["name"] for model in client.models()] == ["again", "brix", "column", "top"]
+        controller = DMC(client.load("top"), inputs={"Reflux": {}}, outputs={"Top": {"setpoint": 91}})
+        assert controller.step({"Reflux": 40, "Steam": 7, "Top": 90}).inputs["Reflux"] > 40
+        with pytest.raises(CalandriaError, match="Did you mean 'top'"):
+            client.load("tops")
+        server.send_signal(signal.SIGINT)
+        server.wait(60)
+    assert (tmp_path / "loaded.txt").read_text() == "numpy"
+
+
+def test_a_service_that_is_down_is_named():
+    with (
+        Client(f"http://127.0.0.1:{free_port()}") as client,
+        pytest.raises(CalandriaError, match="No Calandria service"),
+    ):
+        client.models()
