@@ -59,18 +59,18 @@ def outage_limit(clock: Ints, step: int) -> int:
     return max(5 * usual(gaps, 0.95), step) if gaps.size else FOREVER
 
 
-def hold_limit(series: Series) -> int:
+def hold_limit(tag: str, series: Series, scan: int) -> int:
     """How long a process tag keeps its value without a new reading.
 
     A tag scanned at a fixed rate may miss five scans. One stored by exception may stay silent for
-    fifty times its long gaps, and a seldom-changed setting for as long as the collector runs.
+    fifty times its long gaps or for a shift, and a setting for as long as the collector runs.
     """
     gaps = gaps_of(series.times)
-    if len(gaps) < 20:
+    if len(gaps) < 20 or (_SETTING_NAME.search(tag) and not (gaps == scan).mean() > 0.9):
         return FOREVER
     if periodic(gaps) and not deadbanded(series.values, series.times):
         return 5 * usual(gaps)
-    return max(50 * usual(gaps, 0.95), HOUR)
+    return FOREVER if usual(gaps) >= 10 * scan else max(50 * usual(gaps, 0.95), 8 * HOUR)
 
 
 def is_lab(tag: str, series: Series, start: int, scan: int) -> bool:

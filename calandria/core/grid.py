@@ -118,7 +118,7 @@ def _limits(
             limits[tag] = 5 * scan
         else:
             lab = tag not in held and cadence.is_lab(tag, one, start, scan)
-            limits[tag] = None if lab else cadence.hold_limit(one)
+            limits[tag] = None if lab else cadence.hold_limit(tag, one, scan)
     return limits
 
 

@@ -33,6 +33,7 @@ class _Folds:
 
     def __init__(self, features: Floats, target: Floats) -> None:
         table = np.c_[features - features.mean(axis=0), target - target.mean()]
+        self.rows = len(table)
         self.moments = table.T @ table / len(table)
         self._folds = []
         for block in np.array_split(table, _BLOCKS):
@@ -109,8 +110,8 @@ def _layouts(delays: Sequence[int], longest: int) -> Iterator[Layout]:
 def _prune(folds: _Folds, owners: Ints, penalty: float) -> set[int]:
     """Drop the input that the fit misses least, again and again.
 
-    Inputs that add next to nothing always go. Others go only if unseen blocks clearly gain by it,
-    because inputs that overlap steady each other when the plant changes.
+    Inputs that add next to nothing always go. Others go only if rows are scarce and unseen blocks
+    clearly gain by it, because inputs that overlap steady each other when the plant changes.
     """
     columns = np.arange(len(owners))
     path = []
@@ -127,4 +128,5 @@ def _prune(folds: _Folds, owners: Ints, penalty: float) -> set[int]:
         columns = columns[owners[columns] != inputs[np.argmin(missed)]]
     modest = [step for step in path if step[0] <= (1 + _HARMLESS) * path[0][0]][-1]
     best = min(path, key=lambda step: step[1])
-    return (best if best[1] < _CLEARLY_BETTER * modest[1] else modest)[2]
+    scarce = folds.rows < 10 * len(owners)
+    return (best if scarce and best[1] < _CLEARLY_BETTER * modest[1] else modest)[2]

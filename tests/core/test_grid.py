@@ -95,3 +95,10 @@ def test_the_fingerprint_follows_the_data():
     prints = [calandria.read(f).fingerprint() for f in (frame, frame.copy(), frame * 2, frame.shift(freq="1h"))]
     assert prints[0] == prints[1]
     assert len(set(prints)) == 3
+
+
+@pytest.mark.parametrize("tag", ["PC104.SP", "Target"])
+def test_a_setting_that_was_stepped_often_is_still_held_days_later(tag):
+    changes = np.cumsum(np.random.default_rng(0).integers(900, 3000, 40))
+    history = to_grid(Readings({"Flow": scanned(10000), tag: series([0, *changes], np.arange(41) % 2)}))
+    assert history[tag].notna().all()
