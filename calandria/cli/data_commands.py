@@ -18,13 +18,14 @@ def ingest(
         Path | None, typer.Option("--out", "-o", metavar="OUT", help="Write a .csv or .parquet file.")
     ] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Write every reading, with its quality.")] = False,
+    smooth: Annotated[str | None, text("DUR", "Smooth away shorter waves. It looks ahead: not for sensors.")] = None,
     json: Json = False,
 ) -> None:
     """Read historian exports and say what is in them."""
     from calandria.ingest.options import ReadOptions
     from calandria.workflows import ingesting
 
-    finish(ingesting.ingest(files, ReadOptions.of(reading), out, raw), json, views.show_ingest)
+    finish(ingesting.ingest(files, ReadOptions.of(reading), out, raw, smooth), json, views.show_ingest)
 
 
 def simulate(

@@ -32,6 +32,9 @@ READ_OPTIONS: dict[str, tuple[Any, Any]] = {
     "max_gap": (str | None, text("DUR", "Cut the history where all tags are silent for longer.")),
     "sparse": (str | None, text("A,B", "Tags that are lab samples, and are never held.")),
     "held": (str | None, text("A,B", "Tags that keep their value between readings.")),
+    "calc": (list[str] | None, text("'NAME = EXPR'", "A calculated tag, such as 'Total = FT1 + FT2'. Repeatable.")),
+    "where": (list[str] | None, text("'TAG > 100'", "Keep only the rows where this holds. Repeatable.")),
+    "exclude": (list[str] | None, text("FROM..TO", "Leave out a period, given in ISO 8601. Repeatable.")),
 }
 
 

@@ -17,22 +17,21 @@ def show_ingest(result: Result) -> None:
     for how, names in ways.items():
         say(f"{listing(names, 2)}\n  {how}")
     every = format_duration(result["sample_time"])
-    say(
-        f"\n{len(result['tags'])} tag(s), {result['rows']:,} rows every {every}, {result['start']} to {result['end']}\n"
-    )
+    span = f"{result['start']} to {result['end']}"
+    say(f"\n{len(result['tags'])} tag(s), {result['rows']:,} rows every {every}, {span}\n")
     rows = (
         (
-            tag["name"],
-            tag["unit"],
-            tag["readings"],
-            100 * tag["good"] / max(tag["readings"], 1),
-            tag["low"],
-            tag["high"],
-            listing(tag["states"], 4),
+            t["name"],
+            t["unit"],
+            t["readings"],
+            round(100 * t["share_good"], 1),
+            t["low"],
+            t["high"],
+            "; ".join(t["findings"]),
         )
-        for tag in result["tags"]
+        for t in result["tags"]
     )
-    table(("Tag", "Unit", "Readings", "Good %", "Lowest", "Highest", "States"), rows)
+    table(("Tag", "Unit", "Readings", "Good %", "Lowest", "Highest", "Findings"), rows)
 
 
 def show_model(result: Result) -> None:
@@ -55,6 +54,8 @@ def show_model(result: Result) -> None:
             for tag, gains in result["gains"].items()
         )
         table(("Output", *result["inputs"], "Fit %", "Method"), curves)
+    for name, expression in result["calculated"].items():
+        say(f"  {name} = {expression}")
     if not result["aliases"]:
         say(f"\nThis version is not in use. To use it: calandria models promote {result['name']}@{result['version']}")
 

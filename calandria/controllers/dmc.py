@@ -10,6 +10,7 @@ from calandria.controllers.move_plan import MovePlan, move_times
 from calandria.controllers.settings import InputSettings, OutputSettings, parse_settings
 from calandria.core.arrays import Floats
 from calandria.core.errors import CalandriaError, require_known
+from calandria.core.formulas import with_calculated
 from calandria.identification.model import DynamicModel
 
 _SHORTEST_HORIZON = 10
@@ -91,12 +92,13 @@ class DMC:
         require_known("controlled output", [tag], self.outputs)
         self._setpoints[self.outputs.index(tag)] = parse_settings(OutputSettings, tag, {"setpoint": value}).setpoint
 
-    def step(self, values: Mapping[str, float | None]) -> Move:
+    def step(self, values: Mapping[str, Any]) -> Move:
         """The next move, from this sample's outputs, feed-forward values and input read-backs.
 
         Give None or NaN for a bad value. After the first step a manipulated input may be left out, and is
         then taken to be where it was sent. Tags that the model does not have are ignored.
         """
+        values = with_calculated(values, self.model.formulas)
         sent = dict(zip(self.inputs, self._written, strict=True))
         measured, fed = _numbers(values, self.outputs), _numbers(values, self.feed_forward)
         read_back = _numbers({**sent, **values}, self.inputs)
@@ -139,12 +141,12 @@ class DMC:
         return {tag: float(u) for tag, u in zip(self.inputs, self._written, strict=True) if np.isfinite(u)}
 
 
-def _numbers(values: Mapping[str, float | None], tags: tuple[str, ...]) -> Floats:
+def _numbers(values: Mapping[str, Any], tags: tuple[str, ...]) -> Floats:
     """NaN for anything that is not a plausible number, such as a historian's error text."""
     numbers = np.full(len(tags), np.nan)
     for i, tag in enumerate(tags):
         value = values.get(tag)
-        if isinstance(value, int | float | np.number) and abs(value) < 1e15:
+        if isinstance(value, int | float | np.number) and abs(float(value)) < 1e15:
             numbers[i] = value
     return numbers
 

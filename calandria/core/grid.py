@@ -9,6 +9,7 @@ from calandria.core import cadence
 from calandria.core.arrays import Floats, Ints
 from calandria.core.durations import format_duration
 from calandria.core.errors import CalandriaError, listing
+from calandria.core.formulas import Formula, measured_tags, needed
 from calandria.core.history import History
 from calandria.core.readings import GOOD, Readings, Series
 from calandria.core.times import DAY, SECOND, iso, to_index
@@ -59,7 +60,7 @@ def to_grid(
         one = series[tag].present() if limit is None else series[tag]
         if one.times is not placed:
             placed, (at, age) = one.times, _last_readings(one.times, grid)
-        values[:, column] = _column(one, at, age, step - 1 if limit is None else limit)
+        _fill(values[:, column], one, at, age, step - 1 if limit is None else limit)
 
     longest = cadence.outage_limit(clock, step) if max_gap is None else round(max_gap * SECOND)
     outages = np.flatnonzero(np.diff(clock) > longest)
@@ -80,19 +81,31 @@ def to_grid(
         {tag: series[tag].unit for tag in names if series[tag].unit},
         {tag: series[tag].states for tag in names if series[tag].states},
         tuple(warnings),
+        frozenset(tag for tag in names if limits[tag] is None),
     )
 
 
 def on_model_grid(
-    data: Data, sample_time: float, hold: Mapping[str, float | None], ignore: Collection[str] = ()
+    data: Data,
+    sample_time: float,
+    hold: Mapping[str, float | None],
+    formulas: Sequence[Formula],
+    ignore: Collection[str] = (),
 ) -> History:
-    """The tags of `hold` on a model's own grid. Tags in `ignore` have no say, not even on timing."""
-    if isinstance(data, History):
-        if data.sample_time == sample_time:
-            return data.select(list(hold))
+    """The tags of `hold` on a model's own grid. Tags in `ignore` have no say, not even on timing.
+
+    A calculated tag is computed from its `formulas`, unless the data bring it ready-made in place of its parts.
+    """
+    if isinstance(data, History) and data.sample_time != sample_time:
         data = data.to_frame()
-    readings = Readings.from_frame(data) if isinstance(data, pd.DataFrame) else data
-    return to_grid(readings.without(ignore), every=sample_time, tags=list(hold), hold=hold)
+    if isinstance(data, pd.DataFrame):
+        data = Readings.from_frame(data)
+    present = set(data.tags if isinstance(data, History) else data.series)
+    formulas = [f for f in formulas if f.name not in present or present >= set(measured_tags(formulas, [f.name]))]
+    tags = measured_tags(formulas, list(hold))
+    if isinstance(data, Readings):
+        data = to_grid(data.without(ignore), every=sample_time, tags=tags, hold={tag: hold.get(tag) for tag in tags})
+    return data.select(tags).calculate(needed(formulas, hold), strict=False).select(list(hold))
 
 
 def _limits(
@@ -167,8 +180,9 @@ def _last_readings(times: Ints, grid: Ints) -> tuple[Ints, Ints]:
     return at, grid - times[at]
 
 
-def _column(series: Series, at: Ints, age: Ints, limit: int) -> Floats:
-    if not len(series.times):
-        return np.full(len(at), np.nan)
-    good = (age >= 0) & (age <= limit) & (series.quality[at] == GOOD)
-    return np.where(good, series.values[at], np.nan)
+def _fill(column: Floats, series: Series, at: Ints, age: Ints, limit: int) -> None:
+    stale = (age < 0) | (age > limit)
+    if len(series.times):
+        series.values.take(at, out=column, mode="clip")
+        stale |= series.quality.take(at) != GOOD
+    column[stale] = np.nan

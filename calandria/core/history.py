@@ -1,16 +1,20 @@
 """History: tags on one regular time grid."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from calandria.core.arrays import Floats
-from calandria.core.durations import format_duration
+from calandria.core.durations import Duration, format_duration, to_seconds
 from calandria.core.errors import CalandriaError, require_known
+from calandria.core.filters import CAUSAL_FILTERS, whittaker
+from calandria.core.formulas import Formula
 from calandria.core.times import to_micros
+
+_LONGEST_FILTER = 5000  # samples; beyond this the smoother's equations lose precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +32,9 @@ class History:
     units: Mapping[str, str] = field(default_factory=dict)
     states: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sparse: frozenset[str] = frozenset()  # lab tags, which were not held
+    formulas: tuple[Formula, ...] = ()  # of the calculated tags
+    looks_ahead: bool = False  # after two-sided smoothing
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.times), len(self.tags)):
@@ -60,6 +67,38 @@ class History:
     def rows(self, start: int | None = None, stop: int | None = None) -> "History":
         """Only the rows from `start` up to `stop`."""
         return replace(self, times=self.times[start:stop], values=self.values[start:stop])
+
+    def by_tag(self) -> dict[str, Floats]:
+        return dict(zip(self.tags, self.values.T, strict=True))
+
+    def calculate(self, formulas: Sequence[Formula], *, strict: bool = True) -> "History":
+        """With calculated tags added. Unless `strict`, a state that a formula tests for need not occur."""
+        if not formulas:
+            return self
+        columns = self.by_tag()
+        for formula in formulas:
+            require_known("tag", formula.tags, columns)
+            columns[formula.name] = formula.compute(columns, self.states, strict)
+        values = np.column_stack(list(columns.values()))
+        return replace(self, tags=tuple(columns), values=values, formulas=(*self.formulas, *formulas))
+
+    def smooth(self, period: Duration) -> "History":
+        """Waves shorter than `period` removed, with no lag. This looks ahead, so sensors refuse the result."""
+        return replace(self._each_tag(whittaker, period), looks_ahead=True)
+
+    def filter(self, length: Duration, kind: str = "mean") -> "History":
+        """Filtered using only the past: a moving `mean` or `median`, or a first-order `lag`."""
+        require_known("filter", [kind], CAUSAL_FILTERS)
+        return self._each_tag(CAUSAL_FILTERS[kind], length)
+
+    def _each_tag(self, change: Callable[[Floats, float], Floats], length: Duration) -> "History":
+        samples = to_seconds(length) / self.sample_time
+        if samples > _LONGEST_FILTER:
+            raise CalandriaError(
+                f"A filter may span {_LONGEST_FILTER} samples, not {samples:.0f}. Use a longer --every."
+            )
+        columns = [x if tag in self.states else change(x, samples) for tag, x in self.by_tag().items()]
+        return replace(self, values=np.column_stack(columns))
 
     def to_frame(self) -> pd.DataFrame:
         """A copy as a DataFrame, with text tags as categories."""

@@ -1,7 +1,7 @@
 """The base of option sets that the command line, REST and Python share."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
@@ -27,6 +27,7 @@ def _seconds(value: Any, allow_zero: bool = False) -> float:
 
 _DURATION = WithJsonSchema({"type": ["string", "number"], "examples": ["5min"]})
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Seconds = Annotated[float, BeforeValidator(_seconds), _DURATION]
 SecondsFromZero = Annotated[float, BeforeValidator(lambda value: _seconds(value, True)), _DURATION]
 
@@ -48,3 +49,12 @@ class Options(BaseModel):
                 raise CalandriaError(unknown("option", name, cls.model_fields)) from error
             cause = str(first.get("ctx", {}).get("error") or first["msg"] + ".")
             raise CalandriaError(f"{name}: {cause}" if name else cause) from error
+
+    @classmethod
+    def of_fields(cls, fields: Iterable[tuple[str, Any]]) -> Self:
+        """From a form or a query string, where a name may repeat and an empty value means the default."""
+        given: dict[str, list[Any]] = {}
+        for name, value in fields:
+            if value != "":
+                given.setdefault(name, []).append(value)
+        return cls.of({name: values[0] if len(values) == 1 else values for name, values in given.items()})

@@ -48,7 +48,10 @@ def freeze_limit(values: Floats) -> int | None:
 
 def frozen(values: Floats) -> Mask:
     """Rows that repeat a frozen value. A signal resting at its lowest or highest is saturated, not frozen."""
-    limit = freeze_limit(values)
+    probes = values[:: _SHORTEST_FREEZE // 2]  # a freeze holds two of these in a row, and most tags have none
+    suspects = np.flatnonzero(probes[1:] == probes[:-1]) * (_SHORTEST_FREEZE // 2)
+    flat = np.all([values[suspects + k] == values[suspects] for k in range(1, 5)], axis=0)
+    limit = freeze_limit(values) if flat.any() else None
     if limit is None:
         return np.zeros(len(values), bool)
     inside = (values > np.nanmin(values)) & (values < np.nanmax(values))

@@ -7,6 +7,7 @@ import numpy as np
 from calandria.core.arrays import Floats, read_only
 from calandria.core.documents import Provenance
 from calandria.core.errors import CalandriaError, require_known
+from calandria.core.formulas import needed
 from calandria.core.history import History, require_varying
 from calandria.core.measures import fit_percent
 from calandria.core.progress import Progress, silent
@@ -78,6 +79,7 @@ def fit_model(
         units={tag: unit for tag, unit in history.units.items() if tag in used.tags},
         validation=validation,
         data=Provenance.of(used),
+        formulas=needed(history.formulas, used.tags),
         warnings=(*history.warnings, *_warnings(validation.fit, settling, horizon)),
     )
 

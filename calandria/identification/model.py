@@ -12,6 +12,7 @@ from calandria.core.arrays import Floats, Stored, read_only
 from calandria.core.documents import Document, Provenance, from_document, to_document
 from calandria.core.durations import Duration, to_seconds
 from calandria.core.errors import CalandriaError
+from calandria.core.formulas import Formula, measured_tags
 from calandria.core.grid import Data, on_model_grid
 from calandria.core.history import History
 from calandria.identification.channel import Channel
@@ -60,6 +61,7 @@ class DynamicModel:
     validation: ModelValidation | None = None
     data: Provenance | None = None
     warnings: tuple[str, ...] = ()
+    formulas: tuple[Formula, ...] = ()
 
     def __post_init__(self) -> None:
         inputs, outputs = len(self.inputs), len(self.outputs)
@@ -97,6 +99,11 @@ class DynamicModel:
             read_only(zeros + 1),
         )
 
+    @property
+    def required_tags(self) -> tuple[str, ...]:
+        """The plant's tags that `predict` needs: the inputs, with calculated ones replaced by their parts."""
+        return measured_tags(self.formulas, self.inputs)
+
     def response(self, samples: int) -> Floats:
         """Unit-step responses 0 to `samples` samples after the step: shape (outputs, inputs, samples + 1)."""
         return np.array([[channel.step(samples) for channel in row] for row in self.channels])
@@ -118,7 +125,7 @@ class DynamicModel:
 
     def simulate(self, data: Data) -> History:
         """As `predict`, as a History with its warnings."""
-        history = on_model_grid(data, self.sample_time, dict.fromkeys(self.inputs))
+        history = on_model_grid(data, self.sample_time, dict.fromkeys(self.inputs), self.formulas)
         drive = Drive.of(history.columns(self.inputs) - self.input_level)
         values = np.column_stack([drive.respond(row) for row in self.channels]) + self.output_level
         return History(history.times, self.outputs, values, self.sample_time, warnings=history.warnings)

@@ -23,7 +23,7 @@ from calandria.ingest.decoding import ClockKind, DateOrder, Decoding
 from calandria.ingest.numbers import parse_numbers
 from calandria.ingest.sheet import Column, as_text, distinct, is_text, sample
 
-_SPREADSHEET_DAY_OF_1970 = 25569
+SPREADSHEET_DAY_OF_1970 = 25569
 _LATEST = 2_900_000 * DAY  # in the year 9909
 _ELAPSED_UNITS = {
     "ms": 0.001,
@@ -200,7 +200,7 @@ def _counted(numbers: Floats, name: str, job: Decoding) -> tuple[Ints, ClockKind
         per_second = next((10.0**p for p in (0, 3, 6) if size < 1e10 * 10**p), 1e9)
         seconds, kind, what = numbers / per_second, "epoch", "counted from 1970"
     elif 20000 < start <= size < 80000 and unit is None and (np.ptp(known) < len(known) / 2 or "dat" in name.lower()):
-        seconds, what = (numbers - _SPREADSHEET_DAY_OF_1970) * 86400, "spreadsheet serial dates"
+        seconds, what = (numbers - SPREADSHEET_DAY_OF_1970) * 86400, "spreadsheet serial dates"
         whole = np.round(seconds)  # a serial with few decimals is a rounded whole second
         seconds = (
             whole

@@ -33,12 +33,16 @@ def day_numbers(year: Ints, month: Ints, day: Ints) -> Ints:
 
 def by_impossible_dates(days: Mapping[DateOrder, Ints]) -> DateOrder | None:
     """The order under which fewer dates are impossible. A damaged row or two cannot outvote continuity."""
-    wrong = {order: np.count_nonzero(days[order] == NO_TIME) for order in days if order != "year first"}
+    wrong: dict[DateOrder, int] = {
+        order: int(np.count_nonzero(days[order] == NO_TIME)) for order in days if order != "year first"
+    }
     best, other = sorted(wrong, key=wrong.__getitem__)
-    possible = np.all([values != NO_TIME for values in days.values()], axis=0)
-    smooth = by_continuity({order: values[possible] for order, values in days.items()})
-    if smooth == "year first" and possible.mean() > 0.1 and not (days[smooth] == NO_TIME).any():
-        return smooth
+    if "year first" in days and np.count_nonzero(days["year first"] == NO_TIME) <= wrong[best]:
+        rivals = {order: values for order, values in days.items() if wrong.get(order, 0) <= wrong[best]}
+        if by_continuity(rivals) == "year first":
+            return "year first"
+    possible = (days[best] != NO_TIME) & (days[other] != NO_TIME)
+    smooth = by_continuity({order: days[order][possible] for order in (best, other)})
     if wrong[best] == wrong[other]:
         return None
     return other if smooth == other and wrong[other] <= min(2, 0.02 * len(possible)) else best

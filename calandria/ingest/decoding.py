@@ -1,8 +1,7 @@
 """What a decoder is given, and what it gives back."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 from typing import Literal
 
 from calandria.core.errors import CalandriaError, listing
@@ -27,18 +26,18 @@ class Decoding:
     """The reading of one file: its name and options, and what has been found out so far."""
 
     name: str
+    stem: str  # what to call a tag that has no name
     options: ReadOptions
+    companion: Callable[[str], bytes | None]  # finds another file of the same set, by name
     alone: bool = True  # whether it is the only file
     date_order: DateOrder | None = None
     usual_date_order: tuple[str, DateOrder] | None = None  # a recognised vendor, and its convention
     clock: ClockKind = "wall"
+    line_word: str = "line"  # what this format has in place of lines
+    part_of_set: bool = False  # it holds no readings itself, but belongs to a file that does
     how: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     series: list[tuple[str, Series]] = field(default_factory=list)
-
-    @property
-    def stem(self) -> str:
-        return PurePath(self.name.removesuffix(".gz")).stem
 
     def add(self, tag: str, series: Series) -> None:
         self.series.append(
@@ -53,12 +52,12 @@ class Decoding:
         if f"{self.name}: {message}" not in self.warnings:
             self.warnings.append(f"{self.name}: {message}")
 
-    def warn_lost(self, lines: Iterable[int], why: str, what: str = "line") -> None:
+    def warn_lost(self, lines: Iterable[int], why: str) -> None:
         if lost := list(lines):
-            self.warn(f"{len(lost)} {what}(s) left out, {why}: {what} {listing(lost, 5)}.")
+            self.warn(f"{len(lost)} {self.line_word}(s) left out, {why}: {self.line_word} {listing(lost, 5)}.")
 
     def error(self, message: str, line: int | None = None) -> CalandriaError:
-        return CalandriaError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
+        return CalandriaError(f"{self.name}{'' if line is None else f', {self.line_word} {line}'}: {message}")
 
     def not_data(self, message: str) -> NotDataError:
         return NotDataError(f"{self.name}: {message}")

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -16,6 +17,7 @@ _NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "spaces"
 _SAMPLE_BYTES = 1 << 20
 _LONGEST_LINE = 1 << 22
 _DATE_AND_CLOCK = r"(?:\d{1,4}[./-]\w{1,9}\.?[./-]\d{1,4} {1,2})?\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?"
+_PLAIN_NUMBER = re.compile(r"(-?(0|[1-9]\d{0,8})(\.\d+)?([eE][+-]?\d+)?)?")
 _SPACED_CELL = re.compile(rf'"([^"]*)"|({_DATE_AND_CLOCK}|\S+)')
 
 
@@ -52,12 +54,17 @@ def read_delimited(text: bytes, job: Decoding, first_line: int = 1) -> Sheet:
     for _ in range(start):
         offset = text.index(b"\n", offset) + 1
     first_line += start
-    columns = None if delimiter == " " else _parse(pa.py_buffer(text)[offset:], delimiter, width, text)
+    columns = None
+    if delimiter != " ":
+        numeric = _plainly_numeric(rows[start:], width, delimiter, job)
+        columns = (numeric and _parse(text, offset, delimiter, width, numeric)) or _parse(
+            text, offset, delimiter, width
+        )
     if columns is None:
         columns = _parse_mended(text[offset:].decode("utf-8", "replace"), delimiter, width, first_line, job)
     elif not text.endswith(b"\n"):
         _warn_of_cut(job)
-    return Sheet(preamble, columns, first_line, delimiter)
+    return Sheet(preamble, columns, first_line)
 
 
 def _first_lines(text: bytes, job: Decoding) -> list[str]:
@@ -81,7 +88,7 @@ def _sniff(lines: list[str]) -> str:
     def score(delimiter: str) -> float:
         rows = [split_line(line, delimiter) for line in lines]
         understood = sum(len(c.strip()) + 1 for row in rows if len(row) > 1 for c in row if is_number(c) or is_time(c))
-        return understood * {",": 0.95, " ": 0.8}.get(delimiter, 1.0)
+        return understood * {",": 0.95, " ": 0.3}.get(delimiter, 1.0)
 
     best = max(_NAMES, key=score)
     return best if score(best) else "\t"
@@ -118,21 +125,30 @@ def _spaced_header(line: str, width: int) -> list[str]:
     return words if len(words) == width else [line.strip()]
 
 
-def _parse(body: pa.Buffer, delimiter: str, width: int, text: bytes) -> list[Column] | None:
-    """Columns of text if every line is a whole row; else None."""
+def _plainly_numeric(rows: Rows, width: int, delimiter: str, job: Decoding) -> list[int]:
+    """The columns of a wide sheet that can be tried as numbers at once, which halves the time for a clean file."""
+    rows = [row for row in rows if len(row) == width]
+    if width < 10 or delimiter == ";" or job.options.decimal == "," or any("," in cell for row in rows for cell in row):
+        return []
+    return [c for c, cells in enumerate(zip(*rows, strict=True)) if all(map(_PLAIN_NUMBER.fullmatch, cells))]
+
+
+def _parse(text: bytes, start: int, delimiter: str, width: int, numeric: Sequence[int] = ()) -> list[Column] | None:
+    """The columns from byte `start` on, as text but for the `numeric` ones; None unless every line fits."""
     names = [str(c) for c in range(width)]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(pa.py_buffer(text)[start:]),
             arrow_csv.ReadOptions(column_names=names, block_size=2 * _LONGEST_LINE),
             arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
+                column_types=dict.fromkeys(names, pa.string()) | {str(c): pa.float64() for c in numeric},
+                null_values=[""],
+                strings_can_be_null=True,
             ),
         )
     except pa.ArrowInvalid:
         return None
-    start = len(text) - len(body)
     if text.find(b'"', start) >= 0 and table.num_rows != text.count(b"\n", start) + (not text.endswith(b"\n")):
         return None  # a stray quote has swallowed lines
     return list(table.columns)
@@ -175,8 +191,7 @@ def _parse_mended(body: str, delimiter: str, width: int, first_line: int, job: D
     job.warn_lost((first_line + at for at in sorted(lost)), f"not having the usual {width} cells")
     if not whole and len(lines) - 1 not in lost:
         _warn_of_cut(job)
-    text = "\n".join([*lines, ""]).encode()
-    columns = _parse(pa.py_buffer(text), mark, width, text)
+    columns = _parse("\n".join([*lines, ""]).encode(), 0, mark, width)
     if columns is None:
         raise job.error("its rows cannot be split into cells. Export it again.", first_line)
     return columns

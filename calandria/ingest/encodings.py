@@ -33,13 +33,19 @@ def to_utf8(data: bytes, job: Decoding) -> bytes:
             data = data.decode(encoding).encode("utf-8", "replace")
         except UnicodeError:
             job.warn(f"some bytes are not valid {encoding}, so a name or a value may be damaged.")
-            data = data.decode(encoding, "replace").encode("utf-8", "replace")
+            data = _mended(data) if encoding == "utf-8" else data.decode(encoding, "replace").encode("utf-8", "replace")
         data = data.replace(codecs.BOM_UTF8, b"")
     if data.endswith((b"\0", b"\x1a")):  # padding after a crash, or an old end-of-file mark
         data = data.rstrip(b"\0\x1a")
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _mended(data: bytes) -> bytes:
+    """UTF-8 with some Western European bytes pasted into it."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Names and units from the rows above the data."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from calandria.ingest.cells import is_number, is_time, key
@@ -93,7 +94,7 @@ def is_unit_name(name: str) -> bool:
 def read_header(sheet: Sheet, job: Decoding, clocks: list[int]) -> Header:
     """The row that names the columns, or else --columns, which need not name the columns of `clocks`."""
     width = len(sheet.columns)
-    rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in sheet.preamble]
+    rows = [_aligned(row, sheet, clocks, job) for row in sheet.preamble]
     used = [c for c, column in enumerate(sheet.columns) if column.null_count < len(column)]
     values = [c for c in used if c not in clocks] or used
     rows = [
@@ -139,6 +140,22 @@ def read_header(sheet: Sheet, job: Decoding, clocks: list[int]) -> Header:
     if job.options.columns and job.alone:
         job.warn("it has a header of its own, so --columns was not used.")
     return Header(names[:width], units, True)
+
+
+def _aligned(row: Sequence[str], sheet: Sheet, clocks: list[int], job: Decoding) -> list[str]:
+    """A row above the data, with a cell for each column."""
+    cells = [" ".join(cell.split()) for cell in row]
+    beyond = sheet.columns[len(cells) :]
+    if len(cells) > 1 and any(2 * column.null_count < len(column) for column in beyond):
+        if len(clocks) == 1 and clocks[0] < len(cells) and is_time_name(cells[clocks[0]]) and not is_time(cells[1]):
+            raise job.error(
+                f"the header has {len(cells)} cells and the rows have {len(sheet.columns)}. If numbers hold commas, "
+                "export with semicolons between cells.",
+                sheet.first_line,
+            )
+        if len(beyond) == 1 and clocks == [0] and all(cells):  # the times are row labels, with no header
+            cells.insert(0, "")
+    return cells + [""] * (len(sheet.columns) - len(cells))
 
 
 def _given_names(sheet: Sheet, job: Decoding, clocks: list[int]) -> list[str]:

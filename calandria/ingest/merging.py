@@ -10,7 +10,7 @@ from calandria.core.arrays import Ints
 from calandria.core.cadence import choose_step
 from calandria.core.errors import CalandriaError, listing
 from calandria.core.readings import BAD, GOOD, MISSING, Readings, Series
-from calandria.core.times import DAY, HOUR, SECOND, iso
+from calandria.core.times import SECOND, iso
 from calandria.ingest.decoding import MOST_TAGS, Decoding
 from calandria.ingest.quality import without_nonsense
 from calandria.ingest.zones import repeated_autumn_hour, to_utc
@@ -110,12 +110,8 @@ def _joined(pieces: list[Series], times: Ints) -> Series:
 def _ordered(series: Series, pieces: list[Series], local: bool) -> tuple[Series, list[int], list[int]]:
     """Sorted and without exact repeats; also the times of a repeated autumn hour, and of clashing values."""
     again = np.concatenate([repeated_autumn_hour(piece.times) & local for piece in pieces])
-    place = series.times * 2  # the second pass goes after the last reading of the first
-    for night in np.unique((series.times[again] + HOUR) // DAY):
-        rows = again & ((series.times + HOUR) // DAY == night)
-        last = series.times[rows].max()
-        first_pass = series.times[~again & (series.times >= last) & (series.times < series.times[rows].min() + HOUR)]
-        place[rows] = 2 * max([last, *first_pass.tolist()]) + 1
+    reached = np.concatenate([np.maximum.accumulate(piece.times) for piece in pieces])
+    place = np.where(again, 2 * reached + 1, 2 * series.times)  # the second pass goes after the end of the first
     order = np.lexsort((series.quality != MISSING, series.times, place))
     series, place, again = series.take(order), place[order], again[order]
     twin = (place[1:] == place[:-1]) & (series.times[1:] == series.times[:-1])

@@ -19,7 +19,8 @@ _FORMS = {
     ".": r"^[+-]?(?:(?:[1-9]\d{0,2}(?:[,' ]\d{3})+|\d+)(?:\.\d*)?|\.\d+)" + _EXPONENT,
     ",": r"^[+-]?(?:(?:[1-9]\d{0,2}(?:[.' ]\d{3})+|\d+)(?:,\d*)?|,\d+)" + _EXPONENT,
 }
-_WITH_UNIT = r"^([+-]?[\d.,]*\d) ?([%°a-zA-Zµ][%°a-zA-Zµ/²³\d]{0,9})$"
+_RESPELLINGS = (("\u2019", "'"), ("\u2212", "-"), (r"^\(([\d.,' ]+)\)$", r"-\1"), (r"^([\d.,' ]+)-$", r"-\1"))
+_WITH_UNIT = r"^([+-]?[\d.,]*\d) ?([%°a-zA-Zμ][%°a-zA-Zμ/\d]{0,9})$"
 _TRUTHS = {
     "true": 1.0,
     "false": 0.0,
@@ -43,7 +44,7 @@ class Values:
     word: Ints | None = None
     unit: str = ""
 
-    def take(self, rows: Ints | Mask) -> "Values":
+    def take(self, rows: Ints | Mask | slice) -> "Values":
         word = None if self.word is None else self.word[rows]
         return replace(self, values=self.values[rows], blank=self.blank[rows], word=word)
 
@@ -76,8 +77,9 @@ def _plain(column: Column) -> Values | None:
         numbers = pc.cast(column, pa.float64(), safe=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
-    values = np.asarray(numbers)
-    return Values(values, np.asarray(column.is_null()) if is_text(column) else np.isnan(values))
+    return Values(
+        np.asarray(numbers), np.asarray(column.is_null()) if column.null_count else np.zeros(len(column), bool)
+    )
 
 
 def _has_points(column: Column) -> bool:
@@ -89,8 +91,11 @@ class _Written:
 
     def __init__(self, column: Column) -> None:
         self.original = as_text(column)
-        text = pc.replace_substring_regex(self.original, "[\u00a0\u202f\u2009\u2019]", " ")
-        self.text = pc.replace_substring(text, "\u2212", "-")
+        self.text = self.original
+        if pc.any(pc.match_substring_regex(self.text, r"[^\x00-\x7f]|[-)]$")).as_py():
+            self.text = pc.utf8_normalize(self.text, "NFKC")  # full-width digits, and spaces that do not break
+            for pattern, plain in _RESPELLINGS:
+                self.text = pc.replace_substring_regex(self.text, pattern, plain)
         self.unit = self._shared_unit()
         if self.unit:
             self.text = pc.replace_substring_regex(self.text, rf"(\d) ?{re.escape(self.unit)}$", r"\1")

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import field_validator, model_validator
 
 from calandria.core.errors import CalandriaError, unknown
-from calandria.core.options import Names, Options, Seconds
+from calandria.core.options import Names, Options, Seconds, Texts
 
 
 class ReadOptions(Options):
@@ -22,6 +22,9 @@ class ReadOptions(Options):
     max_gap: Seconds | None = None
     sparse: Names = ()
     held: Names = ()
+    calc: Texts = ()
+    where: Texts = ()
+    exclude: Texts = ()
 
     @field_validator("tz")
     @classmethod

@@ -72,11 +72,7 @@ def quality_of_text(text: str) -> int | None:
 def parse_quality(column: Column, name: str, job: Decoding, codes: Codes | None = None) -> Qualities:
     """A column of quality words or codes. Empty means good, and a word that is not known, uncertain."""
     texts, rows = distinct(column)
-    numbers = {
-        i: int(m[1], 16 if "x" in text else 10)
-        for i, text in enumerate(texts)
-        if (m := re.fullmatch(r"(-?\d{1,12}|0x[0-9a-fA-F]{1,8})(?:[.,]0*)?", text))
-    }
+    numbers = {i: code for i, text in enumerate(texts) if (code := _code(text)) is not None}
     if numbers and codes is None:
         codes = _guess_codes(
             {code: int(np.count_nonzero(rows == i)) for i, code in list(numbers.items())[:50]}, name, job
@@ -85,6 +81,15 @@ def parse_quality(column: Column, name: str, job: Decoding, codes: Codes | None 
     if strange := [text for text, quality in zip(texts, found, strict=True) if quality is None]:
         job.warn(f"{name!r} holds quality words that are not known, taken as uncertain: {listing(strange, 5)}.")
     return np.asarray(np.array([*(UNCERTAIN if q is None else q for q in found), GOOD], np.uint8)[rows])
+
+
+def _code(text: str) -> int | None:
+    """A whole number, however a spreadsheet has written it."""
+    try:
+        number = int(text, 16) if text.lower().startswith("0x") else float(text.replace(",", "."))
+        return int(number) if number == int(number) else None
+    except (ValueError, OverflowError):
+        return None
 
 
 def _guess_codes(counts: dict[int, int], name: str, job: Decoding) -> Codes:

@@ -1,19 +1,26 @@
 """Reading any number of files into one set of readings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 
+from calandria.core.arrays import Ints
 from calandria.core.errors import CalandriaError
 from calandria.core.readings import Readings, Series
 from calandria.core.times import DAY
-from calandria.ingest import dates
+from calandria.ingest.archives import unpack
+from calandria.ingest.dates import AmbiguousDatesError, by_continuity
 from calandria.ingest.decoding import REPORT_DELAY, DateOrder, Decoding, NotDataError
 from calandria.ingest.detection import decode
 from calandria.ingest.merging import merge
 from calandria.ingest.options import ReadOptions
-from calandria.ingest.sources import Source
+from calandria.ingest.sources import Source, companion
+
+_DOCUMENTS = {".md", ".rst", ".toml", ".ini", ".yaml", ".yml", ".py", ".sql", ".doc", ".docx", ".pptx", ".odt"}
+_ORDERS: tuple[DateOrder, ...] = ("day first", "month first")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,69 +33,81 @@ class Ingested:
 
 
 def read_sources(sources: Iterable[Source], options: ReadOptions) -> Ingested:
-    """Decode and merge. A file whose own dates are ambiguous is settled by the others."""
-    files, skipped = _decode_all(list(sources), options)
-    readings = merge(files, skipped)
+    """Unpack, decode and merge. A file whose own dates are ambiguous is settled by the others."""
+    warnings: list[str] = []
+    files = _decode_all([inner for source in sources for inner in unpack(source, warnings)], options, warnings)
+    readings = merge(files, warnings)
     how = {job.name: job.how for job in files}
     return Ingested(readings.without([REPORT_DELAY]), how, readings.series.get(REPORT_DELAY))
 
 
-def _decode_all(sources: list[Source], options: ReadOptions) -> tuple[list[Decoding], list[str]]:
-    stated: DateOrder | None = "day first" if options.day_first else "month first" if options.month_first else None
-    done: dict[int, Decoding] = {}
-    waiting: dict[int, tuple[Decoding, dates.AmbiguousDatesError]] = {}
-    skipped = []
+def _decode_all(sources: Sequence[Source], options: ReadOptions, warnings: list[str]) -> list[Decoding]:
+    def start(source: Source) -> Decoding:
+        order: DateOrder | None = "day first" if options.day_first else "month first" if options.month_first else None
+        stem = PurePath(source.name.removesuffix(".gz")).stem
+        return Decoding(source.name, stem, options, partial(companion, source, sources), len(sources) == 1, order)
+
+    def refuse(source: Source, error: NotDataError) -> None:
+        if source.named:
+            raise error
+        warnings.append(f"Skipped {error}")
+
+    jobs = [start(source) for source in sources]
+    doubts: dict[int, AmbiguousDatesError] = {}
     for at, source in enumerate(sources):
-        job = Decoding(source.name, options, len(sources) == 1, stated)
         try:
-            done[at] = _decoded(source, job)
-        except dates.AmbiguousDatesError as error:
-            waiting[at] = job, error
+            _decode(source, jobs[at])
+        except AmbiguousDatesError as doubt:
+            doubts[at], jobs[at].series = doubt.with_traceback(None), []
         except NotDataError as error:
-            if source.named:
-                raise
-            skipped.append(f"Skipped {error}")
-    for at, (first_try, doubt) in waiting.items():
-        job = Decoding(first_try.name, options, first_try.alone)
-        job.date_order, why = _settle(first_try, doubt, [error for _, error in waiting.values()], done.values())
-        job.how["dates"] = f"{job.date_order} ({why})"
+            jobs[at].series = []
+            refuse(source, error)
+    known = (
+        [np.unique(s.times // DAY) for job in jobs if job.clock != "relative" for _, s in job.series[:1]]
+        if doubts
+        else []
+    )
+    for at in doubts:
+        order, why = _settle(jobs[at], doubts[at], list(doubts.values()), known)
+        job = jobs[at] = start(sources[at])
+        job.date_order, job.how["dates"] = order, f"{order} ({why})"
         if why.startswith("as is usual"):
-            job.warn(
-                f"its dates fit either order, and were read {job.date_order}, {why}. "
-                "--day-first or --month-first says otherwise."
-            )
-        waiting[at] = _decoded(sources[at], job), doubt
-    files = [job for _, job in sorted((done | {at: job for at, (job, _) in waiting.items()}).items())]
+            job.warn(f"its dates fit either order, and were read {order}, {why}. If not, give --day-first.")
+        _decode(sources[at], job)
+
+    dated = any(job.series and job.clock != "relative" for job in jobs)
+    for source, job in zip(sources, jobs, strict=True):
+        if dated and job.series and job.clock == "relative":
+            job.series = []
+            refuse(source, job.not_data("it has no dates, so it cannot be merged with the files that do."))
+    files = [job for job in jobs if job.series]
     if not files:
-        raise CalandriaError(" ".join(["No file holds a plant history.", *skipped[:3]]))
-    return files, skipped
+        sets = ["Name the (Float) file of the FactoryTalk set too."] * any(job.part_of_set for job in jobs)
+        raise CalandriaError(" ".join(["No file holds a plant history.", *sets, *warnings[:3]]))
+    return files
 
 
-def _decoded(source: Source, job: Decoding) -> Decoding:
+def _decode(source: Source, job: Decoding) -> None:
+    if not source.named and PurePath(source.name).suffix.lower() in _DOCUMENTS:
+        raise job.not_data("it is a document, not an export.")
     decode(source.load(), job)
-    if not any(len(series.times) for _, series in job.series):
+    if not job.part_of_set and not any(len(series.times) for tag, series in job.series if tag != REPORT_DELAY):
         raise job.not_data("it holds no readings. Export the history again, with its data.")
-    return job
 
 
 def _settle(
-    job: Decoding,
-    doubt: dates.AmbiguousDatesError,
-    all_doubts: list[dates.AmbiguousDatesError],
-    done: Iterable[Decoding],
+    job: Decoding, doubt: AmbiguousDatesError, all_doubts: Sequence[AmbiguousDatesError], known: Sequence[Ints]
 ) -> tuple[DateOrder, str]:
-    """By which order puts the file beside the others; then by a recognised vendor's convention."""
-    known = [np.unique(s.times // DAY) for other in done for _, s in other.series[:1] if other.clock != "relative"]
-    orders: tuple[DateOrder, ...] = ("day first", "month first")
-    if known:
-        days = np.concatenate(known)
-        distance = {order: int(np.abs(days - doubt.days[order][-1]).min()) for order in orders}
-        near, far = sorted(orders, key=distance.__getitem__)
+    """By which order puts the file beside the `known` days of others; then by a vendor's convention."""
+    days = np.concatenate([np.zeros(0, np.int64), *known])
+    if days.size:
+        distance = {order: int(np.abs(days - doubt.days[order][-1]).min()) for order in _ORDERS}
+        near, far = sorted(_ORDERS, key=distance.__getitem__)
         if 4 * max(distance[near], 1) <= distance[far]:
             return near, "it then lies beside the other files"
-    pooled = {order: np.concatenate([*known, *(other.days[order] for other in all_doubts)]) for order in orders}
-    if order := dates.by_continuity(pooled):
-        return order, "the files then follow each other"
+    pooled = {order: np.concatenate([days, *(other.days[order] for other in all_doubts)]) for order in _ORDERS}
+    if smooth := by_continuity(pooled):
+        return smooth, "the files then follow each other"
     if job.usual_date_order:
         return job.usual_date_order[1], f"as is usual for {job.usual_date_order[0]}"
     raise CalandriaError(str(doubt))

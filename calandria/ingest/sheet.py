@@ -1,13 +1,15 @@
 """A table as found in a file: the rows above the data, then columns of cells."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from calandria.ingest.cells import is_number, is_time
 
@@ -15,6 +17,7 @@ Column = Any  # an Arrow array: text, or numbers, booleans or times from a typed
 Rows = Sequence[Sequence[str]]
 
 SAMPLE_ROWS = 300
+_PADDING = " \t\r\n\0\u00a0\u2007\u200b\u202f\u3000\ufeff"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,6 @@ class Sheet:
     preamble: Rows
     columns: Sequence[Column]
     first_line: int
-    delimiter: str = ""
 
 
 def is_text(column: Column) -> bool:
@@ -33,14 +35,15 @@ def is_text(column: Column) -> bool:
 
 def as_text(column: Column) -> Column:
     """Cells as text without outer spaces; null where empty."""
-    text = pc.utf8_trim_whitespace(column if is_text(column) else pc.cast(column, pa.string()))
+    text = pc.utf8_trim(column if is_text(column) else pc.cast(column, pa.string()), _PADDING)
     return pc.if_else(pc.equal(text, ""), None, text)
 
 
 def sample(column: Column, count: int = 60) -> list[str]:
     """Some of the filled cells, spread over the column."""
-    filled = column.drop_null()
-    picked = filled.take(np.unique(np.linspace(0, len(filled) - 1, count).astype(int))) if len(filled) else filled
+    filled = column.drop_null() if column.null_count else column
+    rows = np.unique(np.linspace(0, len(filled) - 1, count).astype(int)).tolist() if len(filled) else []
+    picked = pa.array([filled[row] for row in rows], column.type)  # `take` would first join a long column's chunks
     return [cell for cell in as_text(picked).to_pylist() if cell]
 
 
@@ -49,6 +52,18 @@ def distinct(column: Column) -> tuple[list[str], Any]:
     text = as_text(column)
     coded = (text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text).dictionary_encode()
     return coded.dictionary.to_pylist(), np.asarray(coded.indices.fill_null(-1))
+
+
+def text_codes(column: Column, code_of: Callable[[str], int], empty: int) -> NDArray[np.uint8]:
+    """A small code for each cell, worked out once for each different text."""
+    texts, rows = distinct(column)
+    return np.asarray(np.array([*map(code_of, texts), empty], np.uint8)[rows])
+
+
+def number_text(number: float) -> str:
+    """Text that reads back exactly, and cannot be taken for a number with a thousands mark."""
+    text = repr(number).removesuffix(".0")
+    return text + "0" if re.search(r"\.\d{3}$", text) else text
 
 
 def filled(row: Sequence[str]) -> int:

@@ -44,13 +44,11 @@ class Client:
     def predict(self, model: str, data: pd.DataFrame | History) -> pd.DataFrame:
         """The same table as the model's own `predict` gives."""
         readings = Readings.from_frame(data.to_frame() if isinstance(data, History) else data)
-        samples: dict[str, dict[str, float | None]] = {}
+        samples: dict[str, dict[str, float | str | None]] = {}
         for tag, series in readings.series.items():
-            if not series.states:
-                for at, value in zip(
-                    iso_texts(to_index(series.times, readings.zone)), plain(series.values), strict=True
-                ):
-                    samples.setdefault(at, {})[tag] = value
+            for at, value in zip(iso_texts(to_index(series.times, readings.zone)), plain(series.values), strict=True):
+                state = series.states[int(value)] if series.states and value is not None else None
+                samples.setdefault(at, {})[tag] = state or value
         body = {"samples": [{"time": at, "values": values} for at, values in samples.items()]}
         reply = self._call("POST", f"/v1/models/{quote(model, '@')}/predict", json=body)
         rows = pd.DataFrame(reply.get("estimates") or reply["samples"])

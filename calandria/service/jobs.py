@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from calandria.core.documents import Document
 from calandria.core.errors import NotFoundError, require_known
+from calandria.core.formulas import parse_formulas
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.registry import Registry
 from calandria.service.datasets import Datasets
@@ -66,7 +67,9 @@ class Jobs:
             self._datasets.get(job.lab_dataset)
         elif isinstance(job, TrainJob):
             named.append(job.target)
-        require_known("tag", named, [tag["name"] for tag in self._datasets.get(job.dataset)["tags"]])
+        found = self._datasets.get(job.dataset)["tags"]
+        tags = [tag["name"] for tag in found if "expression" not in tag]
+        require_known("tag", named, [*tags, *(formula.name for formula in parse_formulas(job.calc, tags))])
         record = self.records.new() | {"state": "queued", "progress": 0.0, "doing": "", "request": request}
         self.records.save(record)
         self._queue.submit(self._run, str(record["id"]))

@@ -78,19 +78,19 @@ def model_routes(registry: Registry) -> APIRouter:
     @router.post("/{model}/predict", openapi_extra={"requestBody": _PREDICT_BODY})
     async def run(model: str, request: Request, last: Annotated[int | None, Query(ge=1)] = None) -> Response:
         """Estimates for JSON samples or a CSV body. Nothing is remembered between calls."""
-        given = {name: value for name, value in request.query_params.items() if name != "last"}
+        options = ReadOptions.of_fields(field for field in request.query_params.multi_items() if field[0] != "last")
         as_csv = request.headers.get("content-type", "").lower().startswith("text/")
-        return await run_in_threadpool(_predict, registry, model, await request.body(), as_csv, given, last)
+        return await run_in_threadpool(_predict, registry, model, await request.body(), as_csv, options, last)
 
     return router
 
 
 def _predict(
-    registry: Registry, name: str, body: bytes, as_csv: bool, given: dict[str, str], last: int | None
+    registry: Registry, name: str, body: bytes, as_csv: bool, options: ReadOptions, last: int | None
 ) -> Response:
     version = registry.resolve(name)
     model = registry.load(version)
-    options = ReadOptions.of({"every": model.sample_time} | given)
+    options = options.model_copy(update={"every": options.every or model.sample_time})
     readings = read_files([Source.of("body", body)], options).readings if as_csv else parse_samples(body)
     _require_short(readings, model.sample_time)
     result = predict(model, readings, options)

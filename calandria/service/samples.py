@@ -1,5 +1,7 @@
 """Samples and estimates as JSON."""
 
+from typing import Annotated
+
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -7,19 +9,20 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError
 from calandria.core.history import History
-from calandria.core.readings import BAD, GOOD, MISSING, Readings, Series, parse_times
+from calandria.core.readings import Readings, parse_times
 from calandria.core.times import iso_texts, to_micros
-from calandria.ingest.quality import without_nonsense
+from calandria.ingest.numbers import Values
+from calandria.ingest.quality import to_series, without_nonsense
 from calandria.softsensors.estimates import Estimates
 
 
 class Sample(BaseModel):
-    """A tag that is left out keeps its last value; null says that it has none."""
+    """A tag that is left out keeps its last value; null says that it has none. Text is a state or an error."""
 
     model_config = ConfigDict(extra="forbid")
 
     time: str
-    values: dict[str, float | None]
+    values: dict[str, Annotated[float | str, Field(union_mode="left_to_right")] | None]
 
 
 class Samples(BaseModel):
@@ -41,17 +44,22 @@ def parse_samples(body: bytes) -> Readings:
     if index.hasnans:
         raise CalandriaError("Every sample needs an ISO 8601 time.")
     times = to_micros(index)
-    by_tag: dict[str, dict[int, float | None]] = {}
+    by_tag: dict[str, dict[int, float | str | None]] = {}
     for row, sample in enumerate(samples):
         for tag, value in sample.values.items():
             by_tag.setdefault(tag, {})[row] = value
     series = {}
     for tag, cells in by_tag.items():
-        values = np.array(list(cells.values()), dtype=float)
-        quality = np.select([np.isnan(values), np.isinf(values)], [MISSING, BAD], GOOD).astype(np.uint8)
-        own_times = times if len(cells) == len(times) else times[list(cells)]
-        series[tag] = without_nonsense(Series(own_times, values, quality))
+        if found := to_series(times if len(cells) == len(times) else times[list(cells)], _values(list(cells.values()))):
+            series[tag] = without_nonsense(found)
     return Readings(series, index.tz)
+
+
+def _values(cells: list[float | str | None]) -> Values:
+    words = {word: at for at, word in enumerate({cell for cell in cells if isinstance(cell, str)})}
+    numbers = np.array([None if isinstance(cell, str) else cell for cell in cells], dtype=float)
+    word = np.array([words[cell] if isinstance(cell, str) else -1 for cell in cells])
+    return Values(numbers, np.isnan(numbers) & (word < 0), list(words), word)
 
 
 def result_json(result: Estimates | History, last: int | None) -> Document:

@@ -6,6 +6,7 @@ import numpy as np
 
 from calandria.core.arrays import Floats, Ints
 from calandria.core.errors import CalandriaError, listing
+from calandria.core.formulas import needed
 from calandria.core.history import History, require_varying
 from calandria.core.signals import frozen, run_lengths, unchanged_for
 from calandria.softsensors.features import Window, segment_starts, window_means
@@ -41,9 +42,15 @@ def usable_inputs(
     history: History, target: str, named: Sequence[str] | None, rows: Ints, warnings: list[str]
 ) -> list[str]:
     """The named inputs, checked; or without names, every other tag that varies and is mostly good."""
+
+    def gives_away(tag: str) -> bool:
+        """Whether the tag is the target, or is calculated from it."""
+        return tag == target or any(target in formula.tags for formula in needed(history.formulas, [tag]))
+
     if named is not None:
-        if target in named:
-            raise CalandriaError(f"The target {target!r} cannot also be an input. Take it out of --inputs.")
+        for tag in filter(gives_away, named):
+            what = f"The target {tag!r}" if tag == target else f"{tag!r} is calculated from the target, so it"
+            raise CalandriaError(f"{what} cannot also be an input. Take it out of --inputs.")
         for tag, values in zip(named, history.columns(named).T, strict=True):
             require_varying(tag, values)
             if not np.isfinite(values[rows]).any():
@@ -52,10 +59,12 @@ def usable_inputs(
     usable, skipped = [], dict[str, list[str]]()
     for tag, values in zip(history.tags, history.values.T, strict=True):
         good = values[rows][np.isfinite(values[rows])]
-        if tag == target:
+        if gives_away(tag):
             continue
         if tag in history.states:
             skipped.setdefault("text", []).append(tag)
+        elif tag in history.sparse:
+            skipped.setdefault("lab samples", []).append(tag)
         elif len(good) < 0.5 * len(rows) or np.isfinite(values[rows[0] : rows[-1]]).mean() < 0.2:
             skipped.setdefault("mostly bad or missing", []).append(tag)
         elif np.ptp(good) == 0:

@@ -10,6 +10,7 @@ import pandas as pd
 from calandria.core.arrays import Floats, Ints, Mask, Stored
 from calandria.core.documents import Document, Provenance, from_document, to_document
 from calandria.core.errors import CalandriaError
+from calandria.core.formulas import Formula, measured_tags
 from calandria.core.grid import Data, on_model_grid
 from calandria.core.history import History
 from calandria.core.labs import Labs
@@ -69,6 +70,7 @@ class SoftSensor:
     validation: SensorValidation
     data: Provenance
     warnings: tuple[str, ...]
+    formulas: tuple[Formula, ...] = ()
 
     def __post_init__(self) -> None:
         if {window.input for window in self.windows} != set(range(len(self.inputs))):
@@ -82,6 +84,11 @@ class SoftSensor:
     @property
     def inputs(self) -> tuple[str, ...]:
         return self.guard.tags
+
+    @property
+    def required_tags(self) -> tuple[str, ...]:
+        """The plant's tags that `predict` needs: the inputs, with calculated ones replaced by their parts."""
+        return measured_tags(self.formulas, self.inputs)
 
     @property
     def memory(self) -> int:
@@ -108,7 +115,7 @@ class SoftSensor:
             tag: None if samples is None else samples * self.sample_time
             for tag, samples in zip(self.inputs, self.guard.steady, strict=True)
         }
-        history = on_model_grid(data, self.sample_time, hold, ignore=[self.target])
+        history = on_model_grid(data, self.sample_time, hold, self.formulas, ignore=[self.target])
         checked = self.guard.check(history.columns(self.inputs))
         starts = segment_starts(checked.cut)
         value = np.where(checked.cut, np.nan, self.learner(window_means(checked.scaled, self.windows, starts)))

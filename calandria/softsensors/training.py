@@ -9,7 +9,8 @@ import numpy as np
 
 from calandria.core.arrays import Floats, Ints, read_only
 from calandria.core.documents import Provenance
-from calandria.core.errors import require_known
+from calandria.core.errors import CalandriaError, require_known
+from calandria.core.formulas import needed
 from calandria.core.history import History
 from calandria.core.progress import Progress, silent
 from calandria.softsensors.delays import find_delays, lag_correlations
@@ -87,6 +88,8 @@ def fit_sensor(
     `lab_delay` and `lab_every`, in seconds, describe results fed back in service.
     """
     require_known("method", [method], METHODS)
+    if history.looks_ahead:
+        raise CalandriaError("This history was smoothed, so each row knows its future. Train on the unsmoothed one.")
     warnings = list(history.warnings)
     y = true_readings(history.columns([target])[:, 0], target, warnings)
     labelled = np.flatnonzero(np.isfinite(y))
@@ -138,6 +141,7 @@ def fit_sensor(
         units={tag: unit for tag, unit in history.units.items() if tag in used.tags},
         validation=validation,
         data=Provenance.of(used),
+        formulas=needed(history.formulas, recipe.tags),
         warnings=tuple(warnings),
     )
 

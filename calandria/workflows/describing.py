@@ -13,6 +13,7 @@ def describe(registry: Registry, which: str | ModelVersion) -> Document:
     version = which if isinstance(which, ModelVersion) else registry.resolve(which)
     model = registry.load(version)
     found: Document = asdict(version) | {"sample_time": model.sample_time, "inputs": model.inputs}
+    found |= {"required_tags": model.required_tags, "calculated": {f.name: f.expression for f in model.formulas}}
     if isinstance(model, SoftSensor):
         found |= {
             "target": model.target,

@@ -9,7 +9,7 @@ from calandria.ingest.options import ReadOptions
 from calandria.models_registry.formats import Model
 from calandria.softsensors.estimates import Estimates
 from calandria.softsensors.sensor import SoftSensor
-from calandria.workflows.reading import Files, labs_of, readings_of
+from calandria.workflows.reading import Files, history_of, labs_of, readings_of
 
 
 def predict(
@@ -20,7 +20,9 @@ def predict(
     Here `every` only says how far apart the rows of a file with no clock are, and defaults to the model's.
     """
     options = options.model_copy(update={"every": options.every or model.sample_time})
-    readings = readings_of(data, options)
+    readings: Readings | History = readings_of(data, options)
+    if options.calc or options.where or options.exclude or options.max_gap or options.sparse or options.held:
+        readings = history_of(readings, options, held=model.required_tags)
     if not isinstance(model, SoftSensor):
         if lab is not None:
             raise CalandriaError("A dynamic model takes no lab results. Leave out --lab.")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from calandria.core.errors import CalandriaError
+from calandria.core.formulas import parse_formulas
 from calandria.core.grid import to_grid
 from calandria.core.history import History
 from calandria.core.labs import Labs, lab_column
 from calandria.core.readings import GOOD, Readings
+from calandria.core.selection import select_rows
 from calandria.core.times import NO_TIME, SECOND
 from calandria.ingest.options import ReadOptions
 from calandria.ingest.reader import Ingested, read_sources
@@ -51,16 +54,24 @@ def history_of(
     held: Collection[str] = (),
 ) -> History:
     """`tags`, by default all, on a grid. `sparse` and `held` are what the caller knows of their roles."""
-    if isinstance(data, History) and options == ReadOptions():
-        return data.select(data.tags if tags is None else tags)
-    return to_grid(
-        readings_of(data, options),
-        every=options.every,
-        max_gap=options.max_gap,
-        tags=tags,
-        sparse=[*sparse, *options.sparse],
-        held=[*held, *options.held],
-    )
+    regrid = options.every or options.max_gap or options.sparse or options.held
+    if not isinstance(data, History) or regrid:
+        readings = readings_of(data, options)
+        history = to_grid(
+            readings,
+            every=options.every,
+            max_gap=options.max_gap,
+            tags=None if options.calc or options.where else tags,
+            sparse=[*(tag for tag in sparse if tag in readings.series or not options.calc), *options.sparse],
+            held=[*(tag for tag in held if tag in readings.series), *options.held],
+        )
+        data = (
+            replace(history, formulas=data.formulas, looks_ahead=data.looks_ahead)
+            if isinstance(data, History)
+            else history
+        )
+    history = select_rows(data.calculate(parse_formulas(options.calc, data.tags)), options.exclude, options.where)
+    return history if tags is None else history.select(tags)
 
 
 def labs_of(lab: LabRecords, target: str, options: ReadOptions) -> Labs:

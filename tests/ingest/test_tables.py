@@ -18,6 +18,7 @@ def parquet(frame, **options):
     "content",
     [
         f"time,A,B\n{T0},1.5,3\n{T1},2.5,4\n",
+        f"A,B\n{T0},1.5,3\n{T1},2.5,4\n",
         f"A,Date,B\n1.5,{T0},3\n2.5,{T1},4\n",
         f",time,A,B\n0,{T0},1.5,3\n1,{T1},2.5,4\n",
         f"time,tag,value\n{T0},A,1.5\n{T0},B,3\n{T1},A,2.5\n{T1},B,4\n",
@@ -31,6 +32,7 @@ def parquet(frame, **options):
     ],
     ids=[
         "wide",
+        "times-as-row-labels",
         "clock-inside",
         "row-numbers",
         "long",

@@ -101,7 +101,7 @@ def sample(time="2026-07-01T10:00:00", **values):
         ("POST", "/v1/models/brix/predict", {"samples": []}, 422, "at least 1"),
         ("POST", "/v1/models/brix/predict", {"samples": [sample("noon")]}, 422, "ISO 8601"),
         ("POST", "/v1/models/brix/predict", {"samples": [sample(), sample("2026-07-01T10:01:00Z")]}, 422, "time zone"),
-        ("POST", "/v1/models/brix/predict", {"samples": [sample(Flow="high")]}, 422, "values.Flow"),
+        ("POST", "/v1/models/brix/predict", {"samples": [sample(Flow=[1])]}, 422, "values.Flow"),
         ("POST", "/v1/models/brix/predict", {"samples": [sample(), sample("1970-01-01")]}, 413, "span"),
         ("POST", "/v1/models/column/predict", {"samples": [sample()]}, 422, "Unknown tag 'Reflux'"),
         ("POST", "/v1/jobs", {"kind": "fit"}, 422, "train, identify"),

@@ -6,11 +6,14 @@ from pyarrow import parquet
 
 from calandria.core.grid import MOST_CELLS
 from calandria.ingest.decoding import Decoding
+from calandria.ingest.layouts.tabular import decode_sheet
 from calandria.ingest.sheet import Column, Sheet
 
 
-def read_parquet(data: bytes, job: Decoding) -> Sheet:
-    job.how["container"] = "Parquet"
+def decode_parquet(data: bytes, job: Decoding) -> bool:
+    if not data.startswith(b"PAR1\x15"):
+        return False
+    job.how["container"], job.line_word = "Parquet", "row"
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         job.require_few_tags(file.metadata.num_columns)
@@ -23,7 +26,8 @@ def read_parquet(data: bytes, job: Decoding) -> Sheet:
         raise job.error(f"the Parquet file is cut or damaged ({error}). Export it again.") from error
     if not table.num_rows:
         raise job.not_data("it holds no rows.")
-    return Sheet([list(columns)], list(columns.values()), 1)
+    decode_sheet(Sheet([list(columns)], list(columns.values()), 1), job)
+    return True
 
 
 def _simple(column: Column) -> Column:
@@ -31,8 +35,9 @@ def _simple(column: Column) -> Column:
     kind = column.type
     if pa.types.is_duration(kind):
         return pc.divide(pc.cast(pc.cast(column, pa.duration("us"), safe=False), pa.int64()), 1e6)
-    if any(
-        test(kind) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_temporal)
-    ):
+    if pa.types.is_floating(kind):
+        column = pc.cast(column, pa.float64())
+        return pc.if_else(pc.is_nan(column), None, column)
+    if any(test(kind) for test in (pa.types.is_integer, pa.types.is_boolean, pa.types.is_temporal)):
         return column
     return pc.cast(column, pa.string())
