@@ -136,10 +136,11 @@ def _plainly_numeric(rows: Rows, width: int, delimiter: str, job: Decoding) -> l
 def _parse(text: bytes, start: int, delimiter: str, width: int, numeric: Sequence[int] = ()) -> list[Column] | None:
     """The columns from byte `start` on, as text but for the `numeric` ones; None unless every line fits."""
     names = [str(c) for c in range(width)]
+    block = max(1 << 19, 1000 * width) if numeric else 2 * _LONGEST_LINE  # small blocks stay in the cache
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(text)[start:]),
-            arrow_csv.ReadOptions(column_names=names, block_size=2 * _LONGEST_LINE),
+            arrow_csv.ReadOptions(column_names=names, block_size=block),
             arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()) | {str(c): pa.float64() for c in numeric},
