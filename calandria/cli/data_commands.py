@@ -25,7 +25,7 @@ def ingest(
     from calandria.ingest.options import ReadOptions
     from calandria.workflows import ingesting
 
-    finish(ingesting.ingest(files, ReadOptions.of(reading), out, raw, smooth), json, views.show_ingest)
+    finish(ingesting.ingest(files, ReadOptions.local(reading), out, raw, smooth), json, views.show_ingest)
 
 
 def simulate(
@@ -36,6 +36,7 @@ def simulate(
         typer.Option("--out", "-o", metavar="OUT", help="A .csv or .parquet file, or a folder for exports."),
     ],
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same run.")] = 0,
+    format: Annotated[str, typer.Option(metavar="F", help="What a folder gets: binary day files, or csv.")] = "binary",
     truth: Annotated[Path | None, text("FILE", "Also write the true values that no instrument shows.")] = None,
     json: Json = False,
 ) -> None:
@@ -43,5 +44,7 @@ def simulate(
     from calandria.workflows import simulating
 
     with stages() as stage:
-        files = simulating.simulate(plant, duration, out, seed=seed, truth=truth, progress=stage("Simulate"))
+        files = simulating.simulate(
+            plant, duration, out, seed=seed, form=format, truth=truth, progress=stage("Simulate")
+        )
     finish({"plant": plant, "seed": seed, "files": [str(file) for file in files]}, json, views.show_written)

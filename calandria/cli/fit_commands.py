@@ -34,7 +34,7 @@ def train(
         "lab_delay": lab_delay,
         "lab_every": lab_every,
     }
-    options = TrainOptions.of(reading | given)
+    options = TrainOptions.local(reading | given)
     with stages() as stage:
         result = fit_and_register(Registry(), name, files, options, lab=lab, promote=promote, progress=stage("Train"))
     finish(result, json, views.show_model)
@@ -56,7 +56,9 @@ def identify(
     from calandria.models_registry.registry import Registry
     from calandria.workflows.fitting import IdentifyOptions, fit_and_register
 
-    options = IdentifyOptions.of(reading | {"inputs": inputs, "outputs": outputs, "method": method, "horizon": horizon})
+    options = IdentifyOptions.local(
+        reading | {"inputs": inputs, "outputs": outputs, "method": method, "horizon": horizon}
+    )
     with stages() as stage:
         result = fit_and_register(Registry(), name, files, options, promote=promote, progress=stage("Identify"))
     finish(result, json, views.show_model)
@@ -80,7 +82,7 @@ def predict(
 
     registry = Registry()
     version = registry.resolve(model)
-    found = predicting.predict(registry.load(version), files, ReadOptions.of(reading), lab)
+    found = predicting.predict(registry.load(version), files, ReadOptions.local(reading), lab)
     write_table(found.to_frame(), out)
     result = {"model": version.name, "version": version.version, "rows": len(found.times), "out": str(out)}
     statuses = {"statuses": Counter(found.status)} if isinstance(found, Estimates) else {}

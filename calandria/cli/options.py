@@ -27,6 +27,8 @@ READ_OPTIONS: dict[str, tuple[Any, Any]] = {
     "day_first": (bool, typer.Option("--day-first", help="Read 01/02/2026 as 1 February.")),
     "month_first": (bool, typer.Option("--month-first", help="Read 01/02/2026 as 2 January.")),
     "columns": (str | None, text("A,B,C", "Column names for a file with no header.")),
+    "layout": (Path | None, text("LAYOUT.toml", "The layout of binary files, from `decode learn`.")),
+    "tags": (str | None, text("A,B", "Read only these tags.")),
     "decimal": (str | None, text(".|,", "The decimal mark, if the file does not tell.")),
     "encoding": (str | None, text("NAME", "The text encoding, such as cp1250, if the file does not tell.")),
     "max_gap": (str | None, text("DUR", "Cut the history where all tags are silent for longer.")),

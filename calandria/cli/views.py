@@ -112,3 +112,46 @@ def show_demo(result: Result) -> None:
     if "url" in result:
         say(f"\nFor a Brix estimate, paste this in another terminal:\n\n{result['curl']}\n")
         show_service(result)
+
+
+def show_inspection(result: Result) -> None:
+    say(f"{result['file']}: {result['size']:,} bytes")
+    if result["record_size"]:
+        start = result["records_start"]
+        placed = "" if start is None else f", from about byte {start:,}"
+        say(f"Likely record size: {result['record_size']} bytes{placed}")
+    if result["strings"]:
+        say(f"\nStrings (the first {min(len(result['strings']), 20)})")
+        table(("Byte", "Text"), ((str(string["offset"]), string["text"]) for string in result["strings"][:20]))
+    say(
+        "\nRuns of plausible values"
+        if result["runs"]
+        else "\nNo run of plausible floats. The values may be scaled integers."
+    )
+    if result["runs"]:
+        rows = (
+            (
+                r["type"],
+                r["byte_order"],
+                str(r["offset"]),
+                r.get("offset_in_record"),
+                r["stride"],
+                r["count"],
+                r["low"],
+                r["high"],
+            )
+            for r in result["runs"]
+        )
+        table(("Type", "Byte order", "From byte", "In record", "Every", "Values", "Lowest", "Highest"), rows)
+    say(f"\nBytes, read {result['byte_order']}-endian. --at and --rows show others.")
+    readings = ("offset", "hex", "int16", "int32", "float32", "float64", "text")
+    words = (
+        [str(word[name]) if isinstance(word[name], int) else word[name] for name in readings]
+        for word in result["words"]
+    )
+    table(("Byte", "Hex", *readings[2:6], "Text"), words)
+
+
+def show_learnt(result: Result) -> None:
+    say("\n".join(result["notes"]))
+    say(f"Wrote {result['out']}. Read such files with --layout {result['out']}")

@@ -157,7 +157,7 @@ def _without_strays(clock: Ints, readings: Readings, warnings: list[str]) -> Int
 
 
 def _grid_times(clock: Ints, step: int, last_sample: int | None, readings: Readings, tags: int) -> Ints:
-    phase = cadence.choose_phase(clock, step)
+    phase = 0 if readings.on_round_times else cadence.choose_phase(clock, step)
     first = -((phase - int(clock[0])) // step)
     last = max(first, (int(clock[-1]) - phase) // step)
     if last_sample is not None and last * step + phase < last_sample <= clock[-1]:

@@ -48,6 +48,7 @@ class Readings:
     series: Mapping[str, Series]
     zone: tzinfo | None = None
     warnings: tuple[str, ...] = ()
+    on_round_times: bool = False  # thinned for a grid on round times, so their own times must not move it
 
     def without(self, tags: Iterable[str]) -> "Readings":
         dropped = set(tags)

@@ -33,6 +33,8 @@ class Decoding:
     date_order: DateOrder | None = None
     usual_date_order: tuple[str, DateOrder] | None = None  # a recognised vendor, and its convention
     clock: ClockKind = "wall"
+    thin: bool = False  # whether to keep only the readings that the grid will take
+    passed_over: list[str] = field(default_factory=list)  # tags that --tags leaves out
     line_word: str = "line"  # what this format has in place of lines
     part_of_set: bool = False  # it holds no readings itself, but belongs to a file that does
     how: dict[str, str] = field(default_factory=dict)
@@ -40,9 +42,11 @@ class Decoding:
     series: list[tuple[str, Series]] = field(default_factory=list)
 
     def add(self, tag: str, series: Series) -> None:
-        self.series.append(
-            (unguarded(" ".join(tag.split())), replace(series, states=tuple(map(unguarded, series.states))))
-        )
+        tag = unguarded(" ".join(tag.split()))
+        if self.options.tags is None or tag in (*self.options.tags, REPORT_DELAY):
+            self.series.append((tag, replace(series, states=tuple(map(unguarded, series.states)))))
+        else:
+            self.passed_over.append(tag)
 
     def require_few_tags(self, count: int) -> None:
         if count > MOST_TAGS:

@@ -16,8 +16,19 @@ _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def is_text(data: bytes) -> bool:
-    head = data[:4096].rstrip(b"\0")
-    return bool(_wide_encoding(data)) or len(_CONTROLS.findall(head)) <= 0.02 * len(head)
+    """Judged at the start and in the middle, since a binary file may open with pages of names."""
+    data = data.rstrip(b"\0") if data.endswith(b"\0\0\0\0") else data
+    middle = len(data) // 8 * 4
+    encoding = _wide_encoding(data)
+    if encoding:
+        return (
+            data.startswith(tuple(mark for mark, _ in _MARKS))
+            or _wide_encoding(data[middle : middle + 2000]) == encoding
+            or len(data) < 32
+        )
+    return all(
+        len(_CONTROLS.findall(part)) <= 0.02 * len(part) + 1 for part in (data[:4096], data[middle : middle + 4096])
+    )
 
 
 def to_utf8(data: bytes, job: Decoding) -> bytes:

@@ -87,6 +87,10 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(key(name)) or re.fullmatch(r"t\s*[(\[_ ]\s*(ms|s|sec|min|h)[)\]]?", name))
 
 
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text))
+
+
 def is_unit_name(name: str) -> bool:
     return key(name) in _UNIT_WORDS
 
@@ -112,7 +116,7 @@ def read_header(sheet: Sheet, job: Decoding, clocks: list[int]) -> Header:
 
     def is_units(row: list[str]) -> bool:
         cells = [row[c].strip("[]()") for c in values if row[c]]
-        return is_unit_name(row[0]) or (bool(cells) and 2 * sum(bool(_UNIT.fullmatch(c)) for c in cells) >= len(cells))
+        return is_unit_name(row[0]) or (bool(cells) and 2 * sum(map(is_unit, cells)) >= len(cells))
 
     def merit(at: int) -> tuple[bool, bool, bool, int, bool, int]:
         row = rows[at]

@@ -1,5 +1,7 @@
 """The options of every command that reads plant files."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -7,6 +9,8 @@ from pydantic import field_validator, model_validator
 
 from calandria.core.errors import CalandriaError, unknown
 from calandria.core.options import Names, Options, Seconds, Texts
+from calandria.ingest.binary.layout import parse_layout
+from calandria.ingest.sources import load_file
 
 
 class ReadOptions(Options):
@@ -23,6 +27,8 @@ class ReadOptions(Options):
     sparse: Names = ()
     held: Names = ()
     calc: Texts = ()
+    tags: Names | None = None
+    layout: str | None = None  # the TOML itself, since a request may not name a file
     where: Texts = ()
     exclude: Texts = ()
 
@@ -41,6 +47,19 @@ class ReadOptions(Options):
         except (LookupError, ValueError):
             raise CalandriaError(f"Unknown encoding {name!r}. Try utf-8, utf-16, cp1252 or cp1250.") from None
         return name
+
+    @field_validator("layout")
+    @classmethod
+    def _readable_layout(cls, text: Any) -> Any:
+        if text is not None:
+            parse_layout(text)
+        return text
+
+    @classmethod
+    def local(cls, given: Mapping[str, Any]) -> Self:
+        """For a caller on this machine, whose `layout` is a path."""
+        path = given.get("layout")
+        return cls.of({**given, "layout": path and load_file(Path(path)).decode("utf-8", "replace")})
 
     @model_validator(mode="after")
     def _one_order(self) -> Self:

@@ -1,14 +1,14 @@
 """Reading any number of files into one set of readings."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import PurePath
 
 import numpy as np
 
 from calandria.core.arrays import Ints
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import CalandriaError, require_known
 from calandria.core.readings import Readings, Series
 from calandria.core.times import DAY
 from calandria.ingest.archives import unpack
@@ -20,6 +20,7 @@ from calandria.ingest.options import ReadOptions
 from calandria.ingest.sources import Source, companion
 
 _DOCUMENTS = {".md", ".rst", ".toml", ".ini", ".yaml", ".yml", ".py", ".sql", ".doc", ".docx", ".pptx", ".odt"}
+_MANY_FILES = 40
 _ORDERS: tuple[DateOrder, ...] = ("day first", "month first")
 
 
@@ -32,20 +33,32 @@ class Ingested:
     report_delays: Series | None
 
 
-def read_sources(sources: Iterable[Source], options: ReadOptions) -> Ingested:
-    """Unpack, decode and merge. A file whose own dates are ambiguous is settled by the others."""
+def read_sources(sources: Iterable[Source], options: ReadOptions, for_grid: bool = False) -> Ingested:
+    """Unpack, decode and merge. A file whose own dates are ambiguous is settled by the others.
+
+    `for_grid` says that only the grid of `options.every` is wanted, so that a long run of binary files need not be
+    kept whole.
+    """
     warnings: list[str] = []
-    files = _decode_all([inner for source in sources for inner in unpack(source, warnings)], options, warnings)
+    files = _decode_all(
+        [inner for source in sources for inner in unpack(source, warnings)], options, for_grid, warnings
+    )
     readings = merge(files, warnings)
+    if any("thinned" in job.how for job in files):
+        readings = replace(readings, on_round_times=True)
     how = {job.name: job.how for job in files}
     return Ingested(readings.without([REPORT_DELAY]), how, readings.series.get(REPORT_DELAY))
 
 
-def _decode_all(sources: Sequence[Source], options: ReadOptions, warnings: list[str]) -> list[Decoding]:
+def _decode_all(sources: Sequence[Source], options: ReadOptions, for_grid: bool, warnings: list[str]) -> list[Decoding]:
+    thin = for_grid and options.every is not None and len(sources) > _MANY_FILES
+
     def start(source: Source) -> Decoding:
         order: DateOrder | None = "day first" if options.day_first else "month first" if options.month_first else None
         stem = PurePath(source.name.removesuffix(".gz")).stem
-        return Decoding(source.name, stem, options, partial(companion, source, sources), len(sources) == 1, order)
+        return Decoding(
+            source.name, stem, options, partial(companion, source, sources), len(sources) == 1, order, thin=thin
+        )
 
     def refuse(source: Source, error: NotDataError) -> None:
         if source.named:
@@ -80,6 +93,8 @@ def _decode_all(sources: Sequence[Source], options: ReadOptions, warnings: list[
         if dated and job.series and job.clock == "relative":
             job.series = []
             refuse(source, job.not_data("it has no dates, so it cannot be merged with the files that do."))
+    if options.tags is not None:
+        require_known("tag", options.tags, (tag for job in jobs for tag in (*dict(job.series), *job.passed_over)))
     files = [job for job in jobs if job.series]
     if not files:
         sets = ["Name the (Float) file of the FactoryTalk set too."] * any(job.part_of_set for job in jobs)
@@ -91,7 +106,9 @@ def _decode(source: Source, job: Decoding) -> None:
     if not source.named and PurePath(source.name).suffix.lower() in _DOCUMENTS:
         raise job.not_data("it is a document, not an export.")
     decode(source.load(), job)
-    if not job.part_of_set and not any(len(series.times) for tag, series in job.series if tag != REPORT_DELAY):
+    if not (job.part_of_set or job.passed_over) and not any(
+        len(series.times) for tag, series in job.series if tag != REPORT_DELAY
+    ):
         raise job.not_data("it holds no readings. Export the history again, with its data.")
 
 

@@ -38,6 +38,10 @@ class Plant(Protocol):
     def units(self) -> Mapping[str, str]: ...
 
     @property
+    def spans(self) -> Mapping[str, tuple[float, float]]:
+        """Each instrument's range."""
+
+    @property
     def labs(self) -> Sequence[LabResult]: ...
 
     def apply(self, settings: Values) -> None:
@@ -61,6 +65,7 @@ class Record:
     truth: pd.DataFrame
     labs: Mapping[str, pd.DataFrame]  # by tag: the value and `reported`, indexed by sampling time
     units: Mapping[str, str]
+    spans: Mapping[str, tuple[float, float]]
 
 
 def run(
@@ -93,6 +98,7 @@ def run(
         pd.DataFrame(truth, times, hidden),
         _lab_tables(plant.labs, start),
         plant.units,
+        plant.spans,
     )
 
 

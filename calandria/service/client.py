@@ -62,6 +62,8 @@ class Client:
     def upload(self, files: str | Path | Sequence[str | Path], **options: Any) -> str:
         """Store exports as a dataset, with the options of `calandria ingest`. Returns its id."""
         paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files)]
+        if options.get("layout"):
+            options["layout"] = Path(options["layout"]).read_text("utf-8")
         with ExitStack() as stack:
             parts = [("files", (path.name, stack.enter_context(path.open("rb")))) for path in paths]
             return str(self._call("POST", "/v1/datasets", files=parts, data=options)["id"])

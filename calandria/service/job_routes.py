@@ -19,8 +19,13 @@ def dataset_routes(datasets: Datasets) -> APIRouter:
     @router.post("", status_code=201)
     async def upload(files: list[UploadFile], request: Request, response: Response) -> Document:
         """Store historian exports, as multipart `files` with any read options as fields."""
-        fields = [*request.query_params.multi_items(), *(await request.form()).multi_items()]
-        options = ReadOptions.of_fields(field for field in fields if field[0] != "files")
+        fields = request.query_params.multi_items()
+        for name, value in (await request.form()).multi_items():
+            if name != "files":  # a layout may come as a file
+                fields.append(
+                    (name, value if isinstance(value, str) else (await value.read()).decode("utf-8", "replace"))
+                )
+        options = ReadOptions.of_fields(fields)
         uploads = [Source.of(PureWindowsPath(file.filename or "upload").name, await file.read()) for file in files]
         record = await run_in_threadpool(datasets.add, uploads, options)
         response.headers["Location"] = f"/v1/datasets/{record['id']}"

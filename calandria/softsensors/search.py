@@ -97,7 +97,7 @@ def _layouts(delays: Sequence[int], longest: int) -> Iterator[Layout]:
     """Every input now; each once at its delay; and each one's whole recent past. All straight and bent."""
     plain = [(at_delays([0] * len(delays), 1), 1, np.inf)]
     plain += [(at_delays(delays, width), width, np.inf) for width in (1, 5, 15) if width <= longest]
-    for horizon in (4, 8, 16, 32, 64, 128, 256):
+    for horizon in (4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048):
         if horizon <= longest:
             plain.append((widening(delays, horizon), max(1, horizon // 6), horizon / 1.5))
     for windows, width, fading in plain:

@@ -25,6 +25,7 @@ from calandria.softsensors.sensor import SoftSensor
 
 METHODS = ("auto", "ridge", "pls", "network")
 
+_MEMORY = 256 * 60  # seconds that windows may reach back on a fast grid; 256 samples on any
 _MOST_INPUTS = 40
 _MOST_SEARCH_ROWS = 20_000
 _FEWEST_NETWORK_ROWS = 200
@@ -147,7 +148,7 @@ def fit_sensor(
 
 
 def _find_recipe(history: History, y: Floats, rows: Ints, prune: bool) -> _Recipe:
-    longest = min(256, len(history) // 10)
+    longest = min(int(np.clip(_MEMORY / history.sample_time, 256, 2048)), len(history) // 10)
     tags = history.tags
     checked = Inputs.learn(tags, history.values).check(history.values)
     if prune and len(tags) > _MOST_INPUTS:

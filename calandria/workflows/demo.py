@@ -17,6 +17,7 @@ from calandria.core.progress import Progress, part_of, silent
 from calandria.identification.model import DynamicModel
 from calandria.ingest.writer import write_table
 from calandria.models_registry.registry import Registry
+from calandria.plants.historian import SCAN
 from calandria.plants.plant import Driver, Record, Values, run
 from calandria.plants.sugar_evaporator import scenarios
 from calandria.plants.sugar_evaporator.plant import SugarEvaporator
@@ -24,7 +25,7 @@ from calandria.reports.demo import demo_report
 from calandria.softsensors.sensor import SoftSensor
 from calandria.workflows.fitting import IdentifyOptions, TrainOptions, fit_and_register
 from calandria.workflows.reading import read
-from calandria.workflows.simulating import write_exports
+from calandria.workflows.simulating import write_historian
 
 SENSOR, MODEL = "demo-brix", "demo-evaporator"  # never the name of a model that a plant relies on
 _DAY = 86400
@@ -39,13 +40,13 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
     """Run every step, with `stage(title)` reporting each one's progress. Returns the figures and the files."""
     folder = report_path(registry.home).parent
     progress = stage("Simulate 8 days and a step test")
-    record = run(SugarEvaporator(seed), 8 * _DAY, progress=part_of(progress, 0, 0.8))
-    step_test = scenarios.step_test(seed + 1000, 2 * _DAY, part_of(progress, 0.8, 1))
+    record = run(SugarEvaporator(seed, sample_time=SCAN), 8 * _DAY, progress=part_of(progress, 0, 0.8))
+    step_test = scenarios.step_test(seed + 1000, 2 * _DAY, SCAN, part_of(progress, 0.8, 1))
 
-    stage("Write the exports and read them back")
-    write_exports(record, folder / "history")
-    write_exports(step_test, folder / "step-test")
-    history = read([folder / "step-test", folder / "history"])
+    stage("Write the historian's binary files and read them back")
+    write_historian(record, folder / "history")
+    write_historian(step_test, folder / "step-test")
+    history = read([folder / "step-test", folder / "history"], every="1min")
     split = len(history) - round(_UNSEEN_DAYS * _DAY / history.sample_time)
 
     # The step test is among the training data: a sensor in a loop must have seen what the controller moves.
@@ -58,7 +59,7 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
         promote=True,
         progress=stage("Train the Brix sensor"),
     )
-    wanted = IdentifyOptions(inputs=tuple(scenarios.STEP_SIZES), outputs=("Brix", "FT104"))
+    wanted = IdentifyOptions(inputs=tuple(scenarios.STEP_SIZES), outputs=("Brix", "FT104"), every=60)
     identified = fit_and_register(
         registry, MODEL, folder / "step-test", wanted, promote=True, progress=stage("Identify the plant")
     )

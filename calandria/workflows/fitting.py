@@ -58,7 +58,7 @@ def train(data: Records, target: str, *, lab: LabRecords | None = None, **option
     `lab` supplies the target's values. The options are those of `calandria train`, such as `inputs`,
     `method`, `lab_delay` and `every`.
     """
-    return _train(data, TrainOptions.of({"target": target, **options}), lab, silent)
+    return _train(data, TrainOptions.local({"target": target, **options}), lab, silent)
 
 
 def identify(data: Records, inputs: Any, outputs: Any, **options: Any) -> DynamicModel:
@@ -66,7 +66,7 @@ def identify(data: Records, inputs: Any, outputs: Any, **options: Any) -> Dynami
 
     The options are those of `calandria identify`, such as `method`, `horizon` and `every`.
     """
-    return _identify(data, IdentifyOptions.of({"inputs": inputs, "outputs": outputs, **options}), silent)
+    return _identify(data, IdentifyOptions.local({"inputs": inputs, "outputs": outputs, **options}), silent)
 
 
 def fit_and_register(

@@ -28,7 +28,7 @@ def ingest(
         check_table_path(out)
     if raw and (smooth or options.where or options.exclude or options.calc):
         raise CalandriaError("--raw writes every reading as it is. Leave out --smooth, --where, --exclude and --calc.")
-    found = read_files(files, options)
+    found = read_files(files, options, for_grid=not raw)
     history = history_of(found.readings, options)
     if out:
         write_table(

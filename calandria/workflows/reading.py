@@ -28,21 +28,21 @@ LabRecords = Files | pd.DataFrame | pd.Series | Labs
 
 def read(data: Records, **options: Any) -> History:
     """Files, folders or a DataFrame as one History. The options are those of `calandria ingest`."""
-    return history_of(data, ReadOptions.of(options))
+    return history_of(data, ReadOptions.local(options))
 
 
-def read_files(files: Files, options: ReadOptions) -> Ingested:
+def read_files(files: Files, options: ReadOptions, for_grid: bool = False) -> Ingested:
     items = [files] if isinstance(files, str | os.PathLike) else files
     sources = [one for item in items for one in ([item] if isinstance(item, Source) else find_sources([item]))]
-    return read_sources(sources, options)
+    return read_sources(sources, options, for_grid)
 
 
-def readings_of(data: Records, options: ReadOptions) -> Readings:
+def readings_of(data: Records, options: ReadOptions, for_grid: bool = False) -> Readings:
     if isinstance(data, Readings):
         return data
     if isinstance(data, History | pd.DataFrame):
         return Readings.from_frame(data.to_frame() if isinstance(data, History) else data)
-    return read_files(data, options).readings
+    return read_files(data, options, for_grid).readings
 
 
 def history_of(
@@ -56,7 +56,7 @@ def history_of(
     """`tags`, by default all, on a grid. `sparse` and `held` are what the caller knows of their roles."""
     regrid = options.every or options.max_gap or options.sparse or options.held
     if not isinstance(data, History) or regrid:
-        readings = readings_of(data, options)
+        readings = readings_of(data, options, for_grid=True)
         history = to_grid(
             readings,
             every=options.every,
@@ -70,6 +70,8 @@ def history_of(
             if isinstance(data, History)
             else history
         )
+    if options.tags is not None and tags is None:
+        data = data.select(options.tags)
     history = select_rows(data.calculate(parse_formulas(options.calc, data.tags)), options.exclude, options.where)
     return history if tags is None else history.select(tags)
 
@@ -80,7 +82,7 @@ def labs_of(lab: LabRecords, target: str, options: ReadOptions) -> Labs:
         return lab
     if isinstance(lab, pd.DataFrame | pd.Series):
         return Labs.from_frame(lab, target)
-    found = read_files(lab, options.model_copy(update={"columns": None}))
+    found = read_files(lab, options.model_copy(update={"columns": None, "tags": None}))
     warnings = list(found.readings.warnings)
     column = lab_column(list(found.readings.series), target)
     if column != target:

@@ -120,6 +120,6 @@ def test_a_port_in_use_is_said_before_any_work(cli, command, tmp_path):
 
 def test_a_simulated_folder_reads_back_as_the_single_table(cli):
     for out in ("run", "run.csv"):
-        cli("simulate", "sugar-evaporator", "--duration", "26h", "--seed", 2, "-o", out)
+        cli("simulate", "sugar-evaporator", "--duration", "26h", "--seed", 2, "--format", "csv", "-o", out)
     assert cli("ingest", "run", "-o", "grid.csv").err == ""
     pd.testing.assert_frame_equal(pd.read_csv("grid.csv"), pd.read_csv("run.csv"), check_like=True)

@@ -49,6 +49,22 @@ UNITS = {
     **{f"{name}.SP": loop[1] for name, loop in _LOOPS.items()},
     **{f"{name}.OP": "%" for name in _LOOPS},
 }
+_FULL_SCALE: dict[str, float] = {
+    "FT101": 500,
+    "TT101": 150,
+    "PT100": 4,
+    "FT100": 200,
+    "FT104": 150,
+    "FT105": 2000,
+    "FC101.SP": 500,
+}
+_FULL_SCALE |= {
+    tag: 2.5 if name < "PC103" else 1
+    for name, loop in _LOOPS.items()
+    if loop[1] == "bar"
+    for tag in (loop[0], f"{name}.SP")
+}
+SPANS = {tag: (0.0, float(_FULL_SCALE.get(tag, 100))) for tag in UNITS}
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ class SugarEvaporator:
     `.SP` is applied. Neither operators nor the cascade move a set point that has been applied.
     """
 
-    units = UNITS
+    units, spans = UNITS, SPANS
 
     def __init__(self, seed: int = 0, conditions: Conditions | None = None, sample_time: float = 60.0) -> None:
         if sample_time <= 0 or sample_time % _STEP:

@@ -21,17 +21,17 @@ BRIX_TARGET = NOMINAL["Brix.SP"]
 _MEAN_HOLD = 40  # minutes, about the settling time
 
 
-def step_test(seed: int, seconds: float, progress: Progress = silent) -> Record:
+def step_test(seed: int, seconds: float, sample_time: float = 60.0, progress: Progress = silent) -> Record:
     """Two pressure set points and the feed rate, stepped independently amid the usual disturbances.
 
     The test ends a day before other runs start, and the tubes are clean at the start of each.
     """
     start = START - pd.Timedelta(seconds=seconds, days=1)
-    plant = SugarEvaporator(seed, Conditions(faults=()))
+    plant = SugarEvaporator(seed, Conditions(faults=()), sample_time)
     rng = np.random.default_rng(seed)
-    samples = int(seconds // plant.sample_time)
-    levels = [NOMINAL[tag] + size * binary_sequence(samples, _MEAN_HOLD, rng) for tag, size in STEP_SIZES.items()]
-    rows = iter(np.transpose(levels).tolist())
+    minutes = int(np.ceil(seconds / 60))
+    levels = [NOMINAL[tag] + size * binary_sequence(minutes, _MEAN_HOLD, rng) for tag, size in STEP_SIZES.items()]
+    rows = iter(np.repeat(np.transpose(levels), round(60 / sample_time), axis=0).tolist())
     return run(
         plant, seconds, lambda *_: dict(zip(STEP_SIZES, next(rows), strict=True)), start=start, progress=progress
     )

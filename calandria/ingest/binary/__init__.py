@@ -1,0 +1,1 @@
+"""Binary historian files, read and written by a description of their layout."""
