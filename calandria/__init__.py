@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from calandria.service.client import Client
     from calandria.softsensors.sensor import SoftSensor
     from calandria.workflows.fitting import identify, train
+    from calandria.workflows.planning import plan_step_test
     from calandria.workflows.reading import read
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __all__ = [
     "Registry",
     "SoftSensor",
     "identify",
+    "plan_step_test",
     "read",
     "train",
 ]
@@ -40,6 +42,7 @@ _MODULES = {
     "Registry": "models_registry.registry",
     "SoftSensor": "softsensors.sensor",
     "identify": "workflows.fitting",
+    "plan_step_test": "workflows.planning",
     "read": "workflows.reading",
     "train": "workflows.fitting",
 }

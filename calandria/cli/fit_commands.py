@@ -1,8 +1,10 @@
-"""train, identify and predict."""
+"""train, identify, step-test and predict."""
 
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any
+
+import typer
 
 from calandria.cli import views
 from calandria.cli.options import Files, Json, ModelName, Name, Out, Promote, reads_files, text
@@ -47,8 +49,12 @@ def identify(
     inputs: Annotated[str, text("A,B", "The tags that were moved, or that disturb.")],
     outputs: Annotated[str, text("C,D", "The tags that respond.")],
     name: Name,
-    method: Annotated[str | None, text("M", "auto (default), arx or fir.")] = None,
+    method: Annotated[str | None, text("M", "auto (default), pem, fopdt, sopdt, arx, fir, fir-oe or subspace.")] = None,
     horizon: Annotated[int | None, text("SAMPLES", "Step coefficients to keep. Default: until settled.")] = None,
+    know: Annotated[
+        list[str] | None,
+        text("'FACT'", "Such as 'A -> C: zero', 'A -> D: gain > 0, dead time = 3min' or 'D: ramp'. Repeatable."),
+    ] = None,
     promote: Promote = False,
     json: Json = False,
 ) -> None:
@@ -57,11 +63,29 @@ def identify(
     from calandria.workflows.fitting import IdentifyOptions, fit_and_register
 
     options = IdentifyOptions.local(
-        reading | {"inputs": inputs, "outputs": outputs, "method": method, "horizon": horizon}
+        reading | {"inputs": inputs, "outputs": outputs, "method": method, "horizon": horizon, "know": know}
     )
     with stages() as stage:
         result = fit_and_register(Registry(), name, files, options, promote=promote, progress=stage("Identify"))
     finish(result, json, views.show_model)
+
+
+def step_test(
+    move: Annotated[list[str], text("TAG=SIZE", "An input, and how far it may move each way. Repeatable.")],
+    settling: Annotated[str, text("DUR", "How long the slowest output takes to settle.")],
+    out: Out,
+    every: Annotated[str | None, text("DUR", "Time between rows. Default: 1min.")] = None,
+    duration: Annotated[str | None, text("DUR", "Default: ten settling times, and two more for each input.")] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another test.")] = 0,
+    json: Json = False,
+) -> None:
+    """Design a step test: uncorrelated binary moves, as CSV."""
+    from calandria.ingest.writer import write_table
+    from calandria.workflows.planning import amplitudes_of, plan_step_test
+
+    plan = plan_step_test(amplitudes_of(move), settling, every=every or "1min", duration=duration, seed=seed)
+    write_table(plan, out)
+    finish({"rows": len(plan), "out": str(out), **plan.attrs}, json, views.show_step_test)
 
 
 @reads_files

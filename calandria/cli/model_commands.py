@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from calandria.cli import views
-from calandria.cli.options import Json, ModelName, Name, Out, Promote
+from calandria.cli.options import Json, ModelName, Name, Out, Promote, text
 from calandria.cli.terminal import finish, say
 
 if TYPE_CHECKING:
@@ -71,26 +71,42 @@ def report(
     finish({"model": version.name, "version": version.version, "files": [str(out)]}, json, views.show_written)
 
 
+@models.command()
+def operability(
+    model: ModelName,
+    inputs: Annotated[str | None, text("A,B", "Only these inputs.")] = None,
+    outputs: Annotated[str | None, text("C,D", "Only these outputs.")] = None,
+    rise_time: Annotated[str | None, text("DUR", "Of the wanted closed loop. Default: half the horizon.")] = None,
+    json: Json = False,
+) -> None:
+    """How hard a dynamic model's plant is to control."""
+    from calandria.workflows.describing import OperabilityOptions, describe_operability
+
+    options = OperabilityOptions.of({"inputs": inputs, "outputs": outputs, "rise_time": rise_time})
+    finish(describe_operability(_registry(), model, options), json, views.show_operability)
+
+
 def export(
     model: ModelName,
     out: Out,
-    format: Annotated[str, typer.Option(metavar="F", help="json, or csv for step responses.")] = "json",
+    format: Annotated[str | None, text("F", "json, csv, dmcplus or matlab. Default: as OUT's name suggests.")] = None,
     json: Json = False,
 ) -> None:
     """Write a model to a file."""
     from calandria.core.files import replacing
-    from calandria.workflows.exchanging import export_model
+    from calandria.workflows.exchanging import export_model, format_of
 
     registry = _registry()
     version = registry.resolve(model)
-    content = export_model(registry.load(version), format).content
+    file = export_model(registry.load(version), format or format_of(out))
     with replacing(out) as scratch:
-        scratch.write_bytes(content)
-    finish({"model": version.name, "version": version.version, "files": [str(out)]}, json, views.show_written)
+        scratch.write_bytes(file.content)
+    result = {"model": version.name, "version": version.version, "files": [str(out)], "renamed": file.renamed}
+    finish(result, json, views.show_written)
 
 
 def import_(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model exported as JSON.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model exported as JSON, or a DMCplus .mdl file.")],
     name: Name,
     promote: Promote = False,
     json: Json = False,

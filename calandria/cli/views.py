@@ -48,16 +48,61 @@ def show_model(result: Result) -> None:
         )
         table(("Input", "Delay", "Effect", "Lowest", "Highest"), rows)
     else:
-        say(f"Gains, and the free-run fit on unseen data. The horizon is {result['horizon']} samples.")
-        curves = (
-            (tag, *gains.values(), result["fit"].get(tag), result["methods"].get(tag))
-            for tag, gains in result["gains"].items()
-        )
-        table(("Output", *result["inputs"], "Fit %", "Method"), curves)
+        _dynamic_model(result)
     for name, expression in result["calculated"].items():
         say(f"  {name} = {expression}")
     if not result["aliases"]:
         say(f"\nThis version is not in use. To use it: calandria models promote {result['name']}@{result['version']}")
+
+
+def _dynamic_model(result: Result) -> None:
+    from calandria.core.measures import format_gain
+
+    say(f"Gains, each with its 95 % band and its curve's grade. The horizon is {result['horizon']} samples.")
+    rows = (
+        (
+            output + " (ramp, per sample)" * (output in result["ramps"]),
+            *(
+                format_gain(gain, result["gain_bands"][output][tag], result["grades"][output][tag])
+                for tag, gain in gains.items()
+            ),
+        )
+        for output, gains in result["gains"].items()
+    )
+    table(("Output", *result["inputs"]), rows)
+    for tag, fit in result["fit"].items():
+        say(f"\n{tag} fits {fit:.0f} % in a free run on unseen data. The method is {result['methods'][tag]}:")
+        say(f"  {result['reasons'][tag]}.")
+
+
+def show_operability(result: Result) -> None:
+    say("Relative gains. Pair each output with an input whose figure is near 1.")
+    inputs = next(iter(result["rga"].values()))
+    table(
+        ("Output", *inputs), ((tag, *(round(x, 3) + 0.0 for x in row.values())) for tag, row in result["rga"].items())
+    )
+    say("\nSingular values: " + ", ".join(f"{size:.4g}" for size in result["singular_values"]))
+    if not result["singular"]:
+        say(
+            f"Condition number: {result['condition_number']:.4g}; minimised, {result['minimised_condition_number']:.4g}"
+        )
+    if result["rpn"]:
+        zeros = (
+            f"{zero['real']:.4g}" + f" ± {zero['imaginary']:.4g}j" * bool(zero["imaginary"]) for zero in result["zeros"]
+        )
+        say(f"Right-half-plane zeros, in 1/s: {listing(zeros) or 'none'}")
+        say(f"RPN for a rise time of {format_duration(result['rise_time'])}: {result['rpn']:.4g}")
+    if result["subsets"]:
+        say("")
+        subsets = ((", ".join(s["inputs"]), s["minimised_condition_number"] or "singular") for s in result["subsets"])
+        table(("Inputs, best first", "Minimised condition number"), subsets)
+
+
+def show_step_test(result: Result) -> None:
+    say(
+        f"Wrote {result['rows']:,} rows every {format_duration(result['sample_time'])} to {result['out']}, as changes "
+        f"from the operating point.\nNo two inputs correlate by more than {result['correlation']:.2f}."
+    )
 
 
 def _scores(scores: Result) -> None:
@@ -93,6 +138,8 @@ def show_prediction(result: Result) -> None:
 
 def show_written(result: Result) -> None:
     say(f"Wrote {listing(result['files'], 4)}")
+    if result.get("renamed"):
+        table(("Tag", "Name in the file"), result["renamed"].items())
 
 
 def show_service(result: Result) -> None:

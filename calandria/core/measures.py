@@ -42,3 +42,12 @@ def fit_percent(actual: Floats, simulated: Floats) -> float:
 def format_figure(value: float) -> str:
     """Four significant digits, without an exponent for everyday sizes."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def format_gain(gain: float, band: float | None, grade: str) -> str:
+    """Such as `2.01 ± 0.12 A`."""
+    return (
+        format_figure(gain)
+        + (f" ± {format_figure(float(f'{band:.2g}'))}" if band and band > 0 else "")
+        + f" {grade}".rstrip()
+    )

@@ -1,6 +1,8 @@
-"""Identifying a model: check the data, pick a method for each output, score it, refit on all."""
+"""Identifying a model: check the data, fit each output, and put the results in engineering units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,19 +13,21 @@ from calandria.core.formulas import needed
 from calandria.core.history import History, require_varying
 from calandria.core.measures import fit_percent
 from calandria.core.progress import Progress, silent
+from calandria.core.signals import frozen
 from calandria.core.times import iso_texts
-from calandria.identification.arx import fit_arx
-from calandria.identification.channel import Channel, settling_samples
+from calandria.identification.cautions import input_warnings, model_warnings, output_warnings
+from calandria.identification.channel import ZERO, Channel, settling_samples
+from calandria.identification.choosing import METHODS
+from calandria.identification.evidence import ModelValidation, Residuals, Uncertainty
 from calandria.identification.experiment import Drive, Experiment
-from calandria.identification.fir import fit_fir
-from calandria.identification.model import LONGEST_HORIZON, DynamicModel, ModelValidation
+from calandria.identification.knowledge import Knowledge, parse_knowledge
+from calandria.identification.model import LONGEST_HORIZON, DynamicModel
+from calandria.identification.output_fit import OutputFit, fit_output
+from calandria.identification.preparing import prepare
+from calandria.identification.uncertainty import assess, grades
 
-METHODS = ("auto", "arx", "fir")
-
-_LONGEST_FIR = 200
-_LONGEST_AUTOMATIC_HORIZON = 300
+_LONGEST_AUTOMATIC_HORIZON = 600
 _MOST_KEPT_POINTS = 5000
-_POOR_FIT = 30.0
 
 
 def fit_model(
@@ -33,60 +37,55 @@ def fit_model(
     *,
     method: str = "auto",
     horizon: int | None = None,
+    know: Sequence[str] = (),
     progress: Progress = silent,
 ) -> DynamicModel:
     """A model of `outputs` driven by `inputs`, with `horizon` step coefficients; by default, until settled.
 
-    Each output gets the method whose fit to the first three fifths of the rows runs best over the
-    fourth. Refitted to four fifths it is scored on the last, and then fitted to everything.
+    The whole procedure runs on the first four fifths of the rows, is scored on the last, and runs again on everything.
     """
     require_known("method", [method], METHODS)
-    u, y = _checked(history, inputs, outputs, horizon)
-    input_level, input_spread = np.nanmean(u, axis=0), np.nanstd(u, axis=0)
+    _require_names(inputs, outputs, horizon)
+    known = parse_knowledge(know, inputs, outputs, history.sample_time)
+    u, y = history.columns(inputs), history.columns(outputs)
+    split = _checked_split(inputs, u, y, known)
+    input_level = np.nanmean(u, axis=0)
+    input_spread = np.where(np.nanmax(u, axis=0) > np.nanmin(u, axis=0), np.nanstd(u, axis=0), 1.0)
     drive = Drive.of((u - input_level) / input_spread)
-    rows = np.flatnonzero(drive.known & np.isfinite(y).any(axis=1))
-    split = int(rows[len(rows) * 4 // 5])
 
-    channels, levels, simulated, settling = [], [], [], []
-    methods, candidates = dict[str, str](), dict[str, dict[str, float]]()
+    fits = {}
     for i, tag in enumerate(outputs):
-        progress(i / len(outputs), f"fitting {tag}")
-        level, spread = np.nanmean(y[:, i]), np.nanstd(y[:, i])
-        data = Experiment(drive, (y[:, i] - level) / spread)
-        candidates[tag] = _try_methods(data.until(split), METHODS[1:] if method == "auto" else [method], horizon)
-        methods[tag] = max(candidates[tag], key=candidates[tag].__getitem__)
-        run = drive.respond(_fit(data.until(split), methods[tag], horizon))
-        simulated.append(level + spread * (run + np.nanmean((data.y - run)[:split]))[split:])
-        fitted = _fit(data, methods[tag], horizon)
-        levels.append(level + spread * np.nanmean(data.y - drive.respond(fitted)))
-        settling.append(settling_samples(fitted, np.ones(len(inputs)), _LONGEST_AUTOMATIC_HORIZON))
-        scaled = zip(fitted, spread / input_spread, strict=True)
-        channels.append(tuple(Channel.of(c.numerator * scale, c.denominator) for c, scale in scaled))
-
-    validation = _validation(history.rows(split), outputs, np.column_stack(simulated), candidates)
-    horizon = horizon or min(_LONGEST_AUTOMATIC_HORIZON, 10 * (max(settling) // 10 + 1))
+        progress(0.9 * i / len(outputs), f"fitting {tag}")
+        fits[tag] = fit_output(partial(prepare, drive, input_spread, y, i, known[tag]), known[tag].ramp, method, split)
+    progress(0.9, "checking the curves")
+    settling = max(settling_samples(fit.channels or [ZERO], _LONGEST_AUTOMATIC_HORIZON) for fit in fits.values())
+    shortest = 30 if any(fit.prepared.ramp for fit in fits.values()) else 10
     used = history.select([*inputs, *outputs])
-    return DynamicModel(
+    levels = {tag: _level(fit, fit.channels, len(y)) for tag, fit in fits.items()}
+    ramps = {tag: level for tag, level in levels.items() if fits[tag].prepared.ramp}
+    model = DynamicModel(
         sample_time=history.sample_time,
         inputs=tuple(inputs),
         outputs=tuple(outputs),
-        horizon=horizon,
-        channels=tuple(channels),
+        horizon=horizon or int(np.clip(10 * (settling // 10 + 1), shortest, _LONGEST_AUTOMATIC_HORIZON)),
+        channels=tuple(_in_units(fit, input_spread) for fit in fits.values()),
         input_level=read_only(input_level),
-        output_level=read_only(levels),
+        output_level=read_only([np.nanmean(y[:, i]) if tag in ramps else levels[tag] for i, tag in enumerate(fits)]),
         input_spread=read_only(input_spread),
-        methods=methods,
+        ramps=ramps,
+        methods={tag: fit.choice.method for tag, fit in fits.items()},
         units={tag: unit for tag, unit in history.units.items() if tag in used.tags},
-        validation=validation,
+        validation=_validation(history.rows(split), fits, split),
         data=Provenance.of(used),
         formulas=needed(history.formulas, used.tags),
-        warnings=(*history.warnings, *_warnings(validation.fit, settling, horizon)),
     )
+    model = replace(model, uncertainty=_uncertainty(model, fits))
+    warnings = [*history.warnings, *input_warnings(inputs, drive)]
+    warnings += [warning for tag, fit in fits.items() for warning in output_warnings(model, tag, fit)]
+    return replace(model, warnings=(*warnings, *model_warnings(model)))
 
 
-def _checked(
-    history: History, inputs: Sequence[str], outputs: Sequence[str], horizon: int | None
-) -> tuple[Floats, Floats]:
+def _require_names(inputs: Sequence[str], outputs: Sequence[str], horizon: int | None) -> None:
     tags = [*inputs, *outputs]
     if not inputs or not outputs:
         raise CalandriaError("Name at least one tag in each of --inputs and --outputs.")
@@ -94,46 +93,63 @@ def _checked(
         raise CalandriaError(f"Tag {twice[0]!r} is named twice among the inputs and outputs. Name it once.")
     if horizon is not None and not 1 <= horizon <= LONGEST_HORIZON:
         raise CalandriaError(f"--horizon must be 1 to {LONGEST_HORIZON} samples, not {horizon}.")
-    u, y = history.columns(inputs), history.columns(outputs)
+
+
+def _checked_split(inputs: Sequence[str], u: Floats, y: Floats, known: dict[str, Knowledge]) -> int:
+    """The row where the last fifth of the usable data begins."""
     fewest = 30 + 10 * len(inputs)
-    if len(history) >= fewest:
-        for tag, values in zip(tags, np.c_[u, y].T, strict=True):
-            require_varying(tag, values)
+    if len(u) >= fewest:
+        any_moves = any(np.unique(values[np.isfinite(values)]).size > 1 for values in u.T)
+        for tag, values in zip([*inputs, *known], np.c_[u, y].T, strict=True):
+            if tag in known or not any_moves or np.isnan(values).all():
+                require_varying(tag, values)
     drive = Drive.of(u)
-    scored = np.flatnonzero(drive.known & np.isfinite(y).any(axis=1))[::-1]
-    for tag, values in zip(outputs, y.T, strict=True):
-        rows = Experiment(drive, values).rows(1, 0)
-        if len(rows) < fewest or np.count_nonzero(rows < scored[len(scored) // 5]) < fewest // 2:
+    scored = np.flatnonzero(drive.known & np.isfinite(y).any(axis=1))
+    split = int(scored[len(scored) * 4 // 5]) if scored.size else 0
+    for (tag, facts), values in zip(known.items(), y.T, strict=True):
+        values = np.where(frozen(values), np.nan, values)
+        rows = Experiment(drive, values, (), y[:, :0]).rows(1, int(bool(facts.ramp)))
+        if len(rows) < fewest or np.count_nonzero(rows < split) < fewest // 2:
             raise CalandriaError(
                 f"Too few rows: {len(rows)} hold a good value of {tag!r} and of every input, and identification "
                 f"needs at least {fewest}, spread over the record. Export a longer period."
             )
-    return u, y
+        if any(prior.first_lag > len(rows) // 3 for prior in facts.priors.values()):
+            raise CalandriaError(
+                f"A dead time given for {tag!r} is over a third of its record. Export a longer period."
+            )
+    return split
 
 
-def _fit(data: Experiment, method: str, horizon: int | None) -> list[Channel]:
-    if method == "arx":
-        return fit_arx(data)
-    length = horizon or max(20, int(1.3 * settling_samples(fit_arx(data), np.ones(data.inputs), _LONGEST_FIR)))
-    return fit_fir(data, min(length, _LONGEST_FIR, len(data.rows(0, 0)) // 3))
+def _level(fit: OutputFit, channels: Sequence[Channel], stop: int) -> float:
+    """The output, or a ramp's slope, when the inputs are at their means; from the rows before `stop`."""
+    prepared = fit.prepared
+    error = prepared.data.y - prepared.data.drive.respond(channels)
+    return prepared.level + prepared.spread * float(np.nanmean(error[:stop]))
 
 
-def _try_methods(data: Experiment, methods: Sequence[str], horizon: int | None) -> dict[str, float]:
-    """Each method's free-run fit on the last quarter of the rows, when fitted to the rest."""
-    rows = data.rows(0, 0)
-    split = int(rows[len(rows) * 3 // 4])
-    runs = {method: data.drive.respond(_fit(data.until(split), method, horizon)) for method in methods}
-    return {method: fit_percent(data.y[split:], run[split:]) for method, run in runs.items()}
+def _in_units(fit: OutputFit, input_spread: Floats) -> tuple[Channel, ...]:
+    found = dict(zip(fit.prepared.used, fit.channels, strict=True))
+    return tuple(found.get(j, ZERO).times(fit.prepared.spread / size) for j, size in enumerate(input_spread))
 
 
-def _validation(
-    unseen: History, outputs: Sequence[str], simulated: Floats, candidates: dict[str, dict[str, float]]
-) -> ModelValidation:
-    actual = unseen.columns(outputs)
+def _validation(unseen: History, fits: dict[str, OutputFit], split: int) -> ModelValidation:
+    actual = unseen.columns(list(fits))
+    simulated, scores = np.empty_like(actual), {}
+    for i, (tag, fit) in enumerate(fits.items()):
+        data, spread = fit.prepared.data.between(split, len(fit.prepared.raw)), fit.prepared.spread
+        run = _level(fit, fit.early, split) + spread * fit.prepared.data.drive.respond(fit.early)[split:]
+        measured = spread * data.y + fit.prepared.level
+        if fit.prepared.ramp:  # a level has no value of its own to return to, so it runs from where it was
+            run, measured = data.drive.accumulate(run), actual[:, i]
+            run = measured - data.centred(measured - run)
+        simulated[:, i] = run
+        scores[tag] = fit_percent(data.centred(measured + 0 * run), data.centred(run + 0 * measured))
     kept = slice(None, None, -(-len(unseen) // _MOST_KEPT_POINTS))
     return ModelValidation(
-        {tag: fit_percent(actual[:, i], simulated[:, i]) for i, tag in enumerate(outputs)},
-        candidates,
+        scores,
+        {tag: fit.choice.scores for tag, fit in fits.items()},
+        {tag: fit.choice.reason for tag, fit in fits.items()},
         iso_texts(unseen.times[:1])[0],
         read_only(np.arange(len(unseen))[kept] * unseen.sample_time),
         read_only(actual[kept]),
@@ -141,14 +157,17 @@ def _validation(
     )
 
 
-def _warnings(fit: dict[str, float], settling: Sequence[int], horizon: int) -> list[str]:
-    warnings = []
-    for (tag, percent), samples in zip(fit.items(), settling, strict=True):
-        if percent < _POOR_FIT:
-            warnings.append(
-                f"The free run of {tag} fits only {percent:.0f} % on unseen data: the inputs explain little of it. "
-                "Check its curves before using them."
-            )
-        if samples > horizon or samples == _LONGEST_AUTOMATIC_HORIZON:
-            warnings.append(f"The responses of {tag} have not settled within {horizon} samples.")
-    return warnings
+def _uncertainty(model: DynamicModel, fits: dict[str, OutputFit]) -> Uncertainty:
+    step, gains = np.zeros(model.step.shape), np.zeros(model.gains.shape)
+    residuals, letters = {}, []
+    for i, ((tag, fit), curves) in enumerate(zip(fits.items(), model.step, strict=True)):
+        used = fit.prepared.used
+        if used.size:
+            found, scale = assess(fit, model.horizon), fit.prepared.spread / model.input_spread[used]
+            step[i, used], gains[i, used] = found.step * scale[:, None], found.gains * scale
+            worst = int(np.abs(found.input_correlation).max(axis=1).argmax())
+            correlations = map(read_only, (found.autocorrelation, found.input_correlation[worst]))
+            residuals[tag] = Residuals(found.rows, model.inputs[used[worst]], *correlations)
+        marks = grades(curves * model.input_spread[:, None], step[i] * model.input_spread[:, None])
+        letters.append("".join("D" if j in fit.prepared.idle else mark for j, mark in enumerate(marks)))
+    return Uncertainty(read_only(step), read_only(gains), tuple(letters), residuals)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,18 @@ from numpy.typing import ArrayLike
 from calandria.core.arrays import Floats, Stored, read_only
 from calandria.core.documents import Document, Provenance, from_document, to_document
 from calandria.core.durations import Duration, to_seconds
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import Formula, measured_tags
 from calandria.core.grid import Data, on_model_grid
 from calandria.core.history import History
-from calandria.identification.channel import Channel
+from calandria.identification.channel import Channel, settling_samples
+from calandria.identification.evidence import ModelValidation, Uncertainty
 from calandria.identification.experiment import Drive
 
+if TYPE_CHECKING:
+    from calandria.identification.operability import Operability
+
 LONGEST_HORIZON = 5000
-
-
-@dataclass(frozen=True, eq=False)
-class ModelValidation:
-    """A free run over the last fifth of the data, which took no part in any choice.
-
-    `fit` is in percent, by output. `candidates` holds each method's fit on the block before, which chose
-    among them. `actual` and `simulated` have shape (times, outputs); `seconds` counts from `start`.
-    """
-
-    fit: dict[str, float]
-    candidates: dict[str, dict[str, float]]
-    start: str
-    seconds: Stored
-    actual: Stored
-    simulated: Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +30,9 @@ class DynamicModel:
     """y_i = output_level[i] + sum_j channels[i][j] (u_j - input_level[j]), every `sample_time` seconds.
 
     An input's value at a row is the one in force from that row's time on. `input_spread` is how far each
-    input moved in the data. Make one with `calandria.identify` or `DynamicModel.from_step`.
+    input moved in the data. For an output in `ramps`, the channels give its change in one sample; the value there
+    is that change when the inputs are at their levels. `imported` keeps the fields of a foreign file that only
+    matter for writing it again. Make one with `calandria.identify` or `DynamicModel.from_step`.
     """
 
     KIND: ClassVar[str] = "dynamic"
@@ -56,12 +46,15 @@ class DynamicModel:
     input_level: Stored
     output_level: Stored
     input_spread: Stored
+    ramps: dict[str, float] = field(default_factory=dict)
     methods: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     validation: ModelValidation | None = None
+    uncertainty: Uncertainty | None = None
     data: Provenance | None = None
     warnings: tuple[str, ...] = ()
     formulas: tuple[Formula, ...] = ()
+    imported: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         inputs, outputs = len(self.inputs), len(self.outputs)
@@ -72,18 +65,39 @@ class DynamicModel:
             raise CalandriaError("Each input and output of a model needs a name of its own.")
         if not self.sample_time > 0 or not 1 <= self.horizon <= LONGEST_HORIZON:
             raise CalandriaError(f"A model needs a positive sample time and a horizon of 1 to {LONGEST_HORIZON}.")
+        require_known("output", self.ramps, self.outputs)
+        if not all(channel.stable for row in self.channels for channel in row):
+            raise CalandriaError("A model's channels must be stable. List an integrating output under `ramps`.")
+        found = self.uncertainty
+        if found and (found.step.shape, found.gains.shape, [*map(len, found.grades)]) != (
+            (outputs, inputs, self.horizon),
+            (outputs, inputs),
+            [inputs] * outputs,
+        ):
+            raise CalandriaError("The model's uncertainty does not match its curves.")
 
     def __repr__(self) -> str:
         return f"<DynamicModel: {', '.join(self.inputs)} -> {', '.join(self.outputs)}>"
 
     @classmethod
     def from_step(
-        cls, step: ArrayLike, *, inputs: Sequence[str], outputs: Sequence[str], sample_time: Duration
+        cls,
+        step: ArrayLike,
+        *,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        sample_time: Duration,
+        ramps: Sequence[str] = (),
     ) -> "DynamicModel":
-        """From coefficients laid out as `step` is. The operating point is zero."""
+        """From coefficients laid out as `step` is. A curve keeps its last value, or in `ramps` its last slope.
+
+        The operating point is zero.
+        """
         try:
             curves = read_only(step)
-            channels = tuple(tuple(Channel.from_step(curve) for curve in row) for row in curves)
+            ramping = [i for i, tag in enumerate(outputs) if tag in ramps]
+            changes = (np.diff(row, prepend=0.0) if i in ramping else row for i, row in enumerate(curves))
+            channels = tuple(tuple(Channel.from_step(curve) for curve in row) for row in changes)
             horizon = curves.shape[2]
         except (ValueError, TypeError, IndexError) as error:
             raise CalandriaError("`step` must be numbers with shape (outputs, inputs, samples).") from error
@@ -97,6 +111,7 @@ class DynamicModel:
             zeros,
             read_only(np.zeros(len(outputs))),
             read_only(zeros + 1),
+            dict.fromkeys(ramps, 0.0),
         )
 
     @property
@@ -106,7 +121,20 @@ class DynamicModel:
 
     def response(self, samples: int) -> Floats:
         """Unit-step responses 0 to `samples` samples after the step: shape (outputs, inputs, samples + 1)."""
-        return np.array([[channel.step(samples) for channel in row] for row in self.channels])
+        steps = np.array([[channel.step(samples) for channel in row] for row in self.channels])
+        ramping = [tag in self.ramps for tag in self.outputs]
+        steps[ramping] = np.cumsum(steps[ramping], axis=2)
+        return steps
+
+    def channel(self, output: str, input: str) -> Channel:
+        require_known("model output", [output], self.outputs)
+        require_known("model input", [input], self.inputs)
+        return self.channels[self.outputs.index(output)][self.inputs.index(input)]
+
+    @property
+    def memory(self) -> int:
+        """How many past samples of the inputs matter, to within 2 % of each response."""
+        return max(settling_samples([channel], LONGEST_HORIZON) for row in self.channels for channel in row)
 
     @property
     def step(self) -> Floats:
@@ -115,9 +143,38 @@ class DynamicModel:
 
     @property
     def gains(self) -> pd.DataFrame:
-        """Steady-state gains in engineering units, one row an output."""
-        gains = [[channel.gain for channel in row] for row in self.channels]
-        return pd.DataFrame(gains, index=list(self.outputs), columns=list(self.inputs))
+        """Steady-state gains in engineering units, one row an output. A ramp's is its slope per sample."""
+        return self._table([[channel.gain for channel in row] for row in self.channels])
+
+    @property
+    def gain_bands(self) -> pd.DataFrame:
+        """Each gain lies within this much of `gains`, with 95 % confidence; NaN if the model was not identified."""
+        return self._table(self.uncertainty.gains if self.uncertainty else np.nan)
+
+    @property
+    def grades(self) -> pd.DataFrame:
+        """A to D for each curve; empty text if the model was not identified."""
+        return self._table([list(row) for row in self.uncertainty.grades] if self.uncertainty else "")
+
+    def _table(self, cells: Any) -> pd.DataFrame:
+        return pd.DataFrame(cells, index=list(self.outputs), columns=list(self.inputs))
+
+    def operability(
+        self,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        rise_time: Duration | None = None,
+    ) -> "Operability":
+        """The RGA, singular values, right-half-plane zeros and RPN, of the whole model or of some of its tags."""
+        from calandria.identification.operability import operability
+
+        return operability(self, inputs=inputs, outputs=outputs, rise_time=rise_time)
+
+    def to_control(self) -> Any:
+        """A discrete python-control `TransferFunction`, in deviations, with the sample time in seconds."""
+        from calandria.identification.foreign import control_system
+
+        return control_system(self)
 
     def predict(self, data: Data) -> pd.DataFrame:
         """The outputs, simulated from the inputs alone after a steady past; NaN where an input is bad."""
@@ -127,7 +184,9 @@ class DynamicModel:
         """As `predict`, as a History with its warnings."""
         history = on_model_grid(data, self.sample_time, dict.fromkeys(self.inputs), self.formulas)
         drive = Drive.of(history.columns(self.inputs) - self.input_level)
-        values = np.column_stack([drive.respond(row) for row in self.channels]) + self.output_level
+        runs = zip(self.outputs, map(drive.respond, self.channels), strict=True)
+        changes = [drive.accumulate(run + self.ramps[tag]) if tag in self.ramps else run for tag, run in runs]
+        values = np.column_stack(changes) + self.output_level
         return History(history.times, self.outputs, values, self.sample_time, warnings=history.warnings)
 
     def to_document(self) -> Document:
@@ -136,11 +195,12 @@ class DynamicModel:
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> "DynamicModel":
-        """From `to_document`'s form, or from just `sample_time`, `inputs`, `outputs` and `step`."""
+        """From `to_document`'s form, or from just `sample_time`, `inputs`, `outputs`, `step` and maybe `ramps`."""
         if "channels" not in document and document.keys() >= {"sample_time", "inputs", "outputs", "step"}:
             names = {key: document[key] for key in ("sample_time", "inputs", "outputs")}
             try:
-                document = cls.from_step(document["step"], **names).to_document() | dict(document)
+                bare = cls.from_step(document["step"], **names, ramps=list(document.get("ramps", ())))
+                document = bare.to_document() | {key: document[key] for key in document.keys() - {"ramps"}}
             except TypeError as error:
                 raise CalandriaError(f"This dynamic model is damaged: {error}.") from error
         return from_document(cls, document, cls.KIND, cls.FORMAT_VERSION)

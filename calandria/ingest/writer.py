@@ -25,20 +25,21 @@ def check_table_path(path: Path) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """A table indexed by time, with `time` as its first column. The suffix chooses the format."""
+    """A table with its index, `time` as a rule, as its first column. The suffix chooses the format."""
     check_table_path(path)
     with replacing(path) as scratch, scratch.open("wb") as out:
         if path.suffix.lower() == ".parquet":
-            frame.rename(columns={"time": "time (tag)"}).reset_index(names="time").to_parquet(out, index=False)
+            frame.rename(columns={"time": "time (tag)"}).reset_index(names=_first_column(frame)).to_parquet(
+                out, index=False
+            )
         else:
             write_csv(frame, out)
 
 
 def write_csv(frame: pd.DataFrame, out: BinaryIO) -> None:
     """UTF-8, ISO 8601 times, numbers that read back exactly, and no text that runs as a formula."""
-    assert isinstance(frame.index, pd.DatetimeIndex)
-    out.write(_lines([["time", *(guarded(str(name)) for name in frame.columns)]]))
-    times = iso_texts(frame.index)
+    out.write(_lines([[_first_column(frame), *(guarded(str(name)) for name in frame.columns)]]))
+    times = iso_texts(frame.index) if isinstance(frame.index, pd.DatetimeIndex) else frame.index.to_numpy()
     for start in range(0, len(frame), _BLOCK_ROWS):
         block = frame.iloc[start : start + _BLOCK_ROWS]
         columns = [
@@ -52,6 +53,10 @@ def write_csv(frame: pd.DataFrame, out: BinaryIO) -> None:
             out.write(sink.getvalue())
         except pa.ArrowInvalid:  # some text needs quotes, which Arrow would put on all text
             out.write(_lines(list(map(list, zip(*(c.cast(pa.string()).to_pylist() for c in columns), strict=True)))))
+
+
+def _first_column(frame: pd.DataFrame) -> str:
+    return "time" if isinstance(frame.index, pd.DatetimeIndex) else str(frame.index.name)
 
 
 def _lines(rows: list[list[str]]) -> bytes:

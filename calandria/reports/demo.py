@@ -8,9 +8,10 @@ from calandria.core.measures import Errors
 from calandria.identification.model import DynamicModel
 from calandria.plants.plant import Record
 from calandria.plants.sugar_evaporator.scenarios import BRIX_TARGET, MANIPULATED
-from calandria.reports.models import label, model_sections, score_section, sensor_inputs
+from calandria.reports.dynamics import dynamic_sections
 from calandria.reports.page import Section, render
-from calandria.reports.plots import BLACK, BLUE, GREY, ORANGE, Line, Panel, plot
+from calandria.reports.plots import BLACK, BLUE, GREY, ORANGE, Line, Panel, label, plot
+from calandria.reports.sensors import score_section, sensor_inputs
 from calandria.softsensors.sensor import SoftSensor
 
 
@@ -30,7 +31,7 @@ def demo_report(
     sections = [
         _sensor(unseen, scores),
         _control(held, controlled, rms),
-        *model_sections(model),
+        *dynamic_sections(model),
         sensor_inputs(sensor),
     ]
     return render("Sugar evaporator demo", sections, lead=lead)

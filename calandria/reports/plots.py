@@ -1,10 +1,13 @@
 """Plots in one style. Plotly reads markup in labels, so every name is escaped here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+import pandas as pd
+
+from calandria.core.arrays import Floats
 from calandria.reports.page import Figure
 
 BLUE, ORANGE, GREY, BLACK = "#0b62a4", "#d9730d", "#9aa5b1", "#1d2733"
@@ -29,6 +32,14 @@ class Panel:
     title: str = ""
 
 
+def label(tag: str, units: Mapping[str, str]) -> str:
+    return f"{tag} ({units[tag]})" if units.get(tag, tag) != tag else tag
+
+
+def times_from(start: str, seconds: Floats) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(pd.Timestamp(start) + pd.to_timedelta(seconds, unit="s"))
+
+
 def plot(panels: Sequence[Sequence[Panel]], x_label: str = "", height: int = 260) -> Figure:
     """A grid of panels, row by row, each `height` pixels high. Each column shares its x axis."""
     from plotly.subplots import make_subplots
@@ -39,7 +50,7 @@ def plot(panels: Sequence[Sequence[Panel]], x_label: str = "", height: int = 260
         len(panels[0]),
         shared_xaxes=True,
         subplot_titles=titles,
-        vertical_spacing=0.12 / len(panels),
+        vertical_spacing=(45 if any(titles[len(panels[0]) :]) else 22) / (height * len(panels)),
     )
     named: set[str] = set()
     for r, row in enumerate(panels, 1):

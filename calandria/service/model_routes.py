@@ -16,7 +16,7 @@ from calandria.ingest.options import ReadOptions
 from calandria.ingest.sources import Source
 from calandria.models_registry.registry import Registry
 from calandria.service.samples import Samples, parse_samples, result_json
-from calandria.workflows.describing import describe, list_models, model_report
+from calandria.workflows.describing import OperabilityOptions, describe, describe_operability, list_models, model_report
 from calandria.workflows.exchanging import export_model
 from calandria.workflows.predicting import predict
 from calandria.workflows.reading import read_files
@@ -64,6 +64,14 @@ def model_routes(registry: Registry) -> APIRouter:
             {"Content-Disposition": f"attachment; filename*=UTF-8''{name}"},
             file.media_type,
         )
+
+    @router.get("/{model}/operability")
+    def operability(
+        model: str, inputs: str | None = None, outputs: str | None = None, rise_time: str | None = None
+    ) -> Document:
+        """The RGA, singular values, right-half-plane zeros, RPN and best input subsets of a dynamic model."""
+        options = OperabilityOptions.of({"inputs": inputs, "outputs": outputs, "rise_time": rise_time})
+        return describe_operability(registry, model, options)
 
     @router.get("/{model}/report", response_class=HTMLResponse)
     def report(model: str) -> str:

@@ -10,7 +10,7 @@ from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError
 from calandria.core.history import History
 from calandria.core.labs import Labs
-from calandria.core.options import Names, Seconds, SecondsFromZero
+from calandria.core.options import Names, Seconds, SecondsFromZero, Texts
 from calandria.core.progress import Progress, part_of, silent
 from calandria.identification.fitting import fit_model
 from calandria.identification.model import DynamicModel
@@ -50,6 +50,7 @@ class IdentifyOptions(_FitOptions):
     inputs: Names
     outputs: Names
     horizon: StrictInt | None = None
+    know: Texts = ()
 
 
 def train(data: Records, target: str, *, lab: LabRecords | None = None, **options: Any) -> SoftSensor:
@@ -64,7 +65,7 @@ def train(data: Records, target: str, *, lab: LabRecords | None = None, **option
 def identify(data: Records, inputs: Any, outputs: Any, **options: Any) -> DynamicModel:
     """A dynamic model from files, a DataFrame or a History. Nothing is registered.
 
-    The options are those of `calandria identify`, such as `method`, `horizon` and `every`.
+    The options are those of `calandria identify`, such as `method`, `horizon`, `know` and `every`.
     """
     return _identify(data, IdentifyOptions.local({"inputs": inputs, "outputs": outputs, **options}), silent)
 
@@ -138,5 +139,6 @@ def _identify(data: Records, options: IdentifyOptions, progress: Progress) -> Dy
         options.outputs,
         method=options.method,
         horizon=options.horizon,
+        know=options.know,
         progress=progress,
     )

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 import calandria
 from calandria import CalandriaError, DynamicModel
 from calandria.core.documents import plain
+from calandria.identification.choosing import METHODS
 
 INPUTS, OUTPUTS = ["Reflux", "Steam"], ["Top", "Bottom"]
 
@@ -31,7 +32,7 @@ def test_arx_recovers_a_noise_free_system_with_its_orders_and_delays():
     assert model.channels[0][0].denominator.tolist() == approx(a, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["auto", "arx", "fir"])
+@pytest.mark.parametrize("method", METHODS)
 def test_every_method_finds_the_step_responses(method):
     model = calandria.identify(step_test(), INPUTS, OUTPUTS, method=method, horizon=40)
     assert_allclose(model.step, true_steps(40), atol=0.06)
@@ -51,7 +52,7 @@ def test_fir_is_not_bent_by_a_drift():
     assert_allclose(model.step, true_steps(40)[:1], atol=0.2)
 
 
-@pytest.mark.parametrize("method", ["arx", "fir"])
+@pytest.mark.parametrize("method", ["auto", "arx", "fir", "subspace"])
 def test_no_lag_crosses_a_gap_and_each_slice_has_its_own_level(method):
     data = step_test(1200)
     data.iloc[500:520] = np.nan
@@ -65,7 +66,7 @@ def test_the_fit_is_a_free_run_so_an_unrelated_input_scores_poorly():
     rng = np.random.default_rng(2)
     model = calandria.identify(timed({"U": steps(rng, 800), "Y": wander(rng, 800, 0.99)}), "U", "Y")
     assert model.validation.fit["Y"] < 10
-    assert "explain little" in model.warnings[0]
+    assert any(warning.startswith("Poor fit") for warning in model.warnings)
 
 
 def test_steps_and_simulation_agree_with_python_control(column_model):
@@ -104,10 +105,10 @@ def test_a_model_survives_json_and_bare_coefficients_are_enough(column_model):
     ("data", "options", "message"),
     [
         (step_test()[:30], {}, "Too few rows: 29"),
-        (step_test().assign(Steam=7.0), {}, "'Steam' is constant"),
+        (step_test().assign(Steam=7.0, Reflux=1.0), {}, "'Reflux' is constant"),
         (step_test().assign(Top=np.nan), {}, "'Top' has no good value"),
         (step_test(), {"horizon": 0}, "--horizon"),
-        (step_test(), {"method": "n4sid"}, "Choose from: auto, arx, fir"),
+        (step_test(), {"method": "n4sid"}, "Choose from: auto, pem, fopdt"),
         (step_test().rename(columns={"Top": "Tops"}), {}, "Did you mean 'Tops'"),
     ],
 )

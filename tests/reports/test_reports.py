@@ -1,7 +1,7 @@
 from records import process, step_test
 
 import calandria
-from calandria.reports.models import model_sections
+from calandria.reports.dynamics import dynamic_sections
 from calandria.reports.page import render
 
 NAME = "</script><b id=x>&"
@@ -11,7 +11,7 @@ def test_tag_names_stay_text():
     sensor = calandria.train(process().rename(columns={"Brix": NAME}), NAME, method="ridge")
     model = calandria.identify(step_test().rename(columns={"Top": NAME}), ["Reflux"], [NAME])
     for fitted in (sensor, model):
-        sections = model_sections(fitted)
+        sections = dynamic_sections(fitted)
         page = render(NAME, sections, warnings=[NAME])
         assert "<b id=x>" not in page
         assert "&lt;/script&gt;&lt;b id=x&gt;&amp;" in page
@@ -19,6 +19,6 @@ def test_tag_names_stay_text():
 
 
 def test_the_plots_show_the_models_own_curves(column_model):
-    responses, free_run = model_sections(column_model)
+    responses, free_run = dynamic_sections(column_model)
     assert list(responses.figure.data[3].y[1:]) == column_model.step[1, 1].tolist()
     assert list(free_run.figure.data[0].y) == step_test()["Top"][560:].tolist()

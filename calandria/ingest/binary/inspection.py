@@ -76,7 +76,12 @@ def _runs(data: bytes, size: int) -> list[Document]:
                 first += int(np.argmax(values[first:last] != 0)) if len(run) else 0
                 wordy = is_text[phase::size][first:last].all()
                 if not wordy and np.count_nonzero(run) >= _SHORTEST_RUN and len(np.unique(run.astype(np.float32))) > 2:
-                    run_of: Document = {"type": type_, "byte_order": order, "offset": phase + first * size, "stride": size}
+                    run_of: Document = {
+                        "type": type_,
+                        "byte_order": order,
+                        "offset": phase + first * size,
+                        "stride": size,
+                    }
                     found.append(
                         (
                             np.count_nonzero(run),
