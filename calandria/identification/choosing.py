@@ -24,7 +24,6 @@ _CANDIDATES = {"pem": 1.0, "arx": 1.0, "fir": 1.0, "fir-oe": 2.0, "subspace": 4.
 _SAFE_UNDER_FEEDBACK = ("pem", "arx", "fir")
 _LEFT_OVER = 10.0  # twice the log odds; above this the low-order curves have missed something
 _CLEARLY, _NO_WORSE = 3.5, -2.0  # standard errors
-_LARGE = 2e6  # rows times inputs squared; a larger problem holds back fewer blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ def choose(
     names = _SAFE_UNDER_FEEDBACK if feedback else tuple(_CANDIDATES)
     before = data.between(0, split)
     quarters = np.array_split(before.rows(), 4)
-    blocks = quarters[3:] if len(before.rows()) * data.inputs**2 > _LARGE else quarters[1::2]
+    blocks = quarters[3:] if data.large else quarters[1::2]
     trials = [_tried(before, b, [fit(before.without(b), name, length, early) for name in names]) for b in blocks]
     fits = {name: early.channels if name == "pem" else fit(before, name, length) for name in names}
     weights = _decide(before, early, np.hstack(trials), names, length, feedback).weights

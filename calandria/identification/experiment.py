@@ -83,6 +83,11 @@ class Experiment:
     def inputs(self) -> int:
         return int(self.drive.u.shape[1])
 
+    @property
+    def large(self) -> bool:
+        """Whether there are so many data that checks and searches can be fewer."""
+        return len(self.rows()) * self.inputs**2 > 2e6
+
     def between(self, start: int, stop: int) -> "Experiment":
         slices = tuple(
             (max(a, start) - start, min(b, stop) - start) for a, b in self.drive.slices if a < stop and b > start

@@ -14,6 +14,7 @@ from calandria.core.history import History, require_varying
 from calandria.core.measures import fit_percent
 from calandria.core.progress import Progress, silent
 from calandria.core.signals import frozen
+from calandria.core.threads import in_threads, single_threaded
 from calandria.core.times import iso_texts
 from calandria.identification.cautions import input_warnings, model_warnings, output_warnings
 from calandria.identification.channel import ZERO, Channel, settling_samples
@@ -28,8 +29,10 @@ from calandria.identification.uncertainty import assess, grades
 
 _LONGEST_AUTOMATIC_HORIZON = 600
 _MOST_KEPT_POINTS = 5000
+_WORTH_THREADS = 20_000  # input values
 
 
+@single_threaded()
 def fit_model(
     history: History,
     inputs: Sequence[str],
@@ -53,10 +56,13 @@ def fit_model(
     input_spread = np.where(np.nanmax(u, axis=0) > np.nanmin(u, axis=0), np.nanstd(u, axis=0), 1.0)
     drive = Drive.of((u - input_level) / input_spread)
 
-    fits = {}
-    for i, tag in enumerate(outputs):
-        progress(0.9 * i / len(outputs), f"fitting {tag}")
-        fits[tag] = fit_output(partial(prepare, drive, input_spread, y, i, known[tag]), known[tag].ramp, method, split)
+    def fitted(i: int, facts: Knowledge) -> OutputFit:
+        return fit_output(partial(prepare, drive, input_spread, y, i, facts), facts.ramp, method, split)
+
+    fits: dict[str, OutputFit] = {}
+    for tag, fit in zip(outputs, in_threads(fitted, enumerate(known.values()), u.size > _WORTH_THREADS), strict=True):
+        fits[tag] = fit
+        progress(0.9 * len(fits) / len(outputs), f"fitted {tag}")
     progress(0.9, "checking the curves")
     settling = max(settling_samples(fit.channels or [ZERO], _LONGEST_AUTOMATIC_HORIZON) for fit in fits.values())
     shortest = 30 if any(fit.prepared.ramp for fit in fits.values()) else 10

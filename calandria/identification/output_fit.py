@@ -53,7 +53,9 @@ def fit_output(prepare: Callable[[bool], Prepared], ramp: bool | None, method: s
 
     choice, final = Choice({method: 1.0}, {}, "it was asked for"), None
     if method == "auto" or method in LOW_ORDER:
-        first, final = fit_pem(early, _order(data, method)) if removed else pilot, fit_pem(data, _order(data, method))
+        order = _order(data, method)
+        first = fit_pem(early, order) if removed and not data.large else pilot
+        final = fit_pem(data, order, first, 0) if data.large else fit_pem(data, order)
         before = first.channels
         if method == "auto":
             before, choice = choose(data, split, first, final, length, bool(screening.feedback.any()))

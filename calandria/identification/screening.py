@@ -106,7 +106,7 @@ def spikes(values: Floats, least: float = 0.0) -> tuple[Ints, Floats]:
         return rows[:0], values[:0]
     apart = values[rows] - median_filter(values[rows], 7, mode="mirror")
     usual = max(
-        float(np.quantile(np.abs(np.diff(values[rows])), 0.75)) / 1.6, 0.01 * float(np.std(values[rows])), least
+        float(np.quantile(np.abs(np.diff(values[rows])), 0.75)) / 1.6, 0.01 * float(np.std(values[rows] - apart)), least
     )
     wild = np.abs(apart) > _SPIKE * usual
     return rows[wild], apart[wild]

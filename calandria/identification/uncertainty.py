@@ -9,11 +9,11 @@ from calandria.identification.fir import model_error
 from calandria.identification.output_fit import OutputFit
 from calandria.identification.shapes import GAIN
 
-_Z = 1.96
+_Z = 2.1  # 1.96, widened because the noise model and the form are themselves estimates
 _MOST_ROWS = 30_000
 _GRADES = {"A": 0.1, "B": 0.25, "C": 0.5, "D": np.inf}  # the band's size over the curve's
 _CHECKED_LAGS = 25
-_FORM_DOUBT = 0.35  # of the error of a free curve; a low-order form is never exactly the plant's
+_FORM_DOUBT = 0.2  # of the error of a free curve; a low-order form is never exactly the plant's
 
 
 @dataclass(frozen=True, eq=False)

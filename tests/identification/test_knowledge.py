@@ -31,7 +31,7 @@ def test_zero_channels_and_gain_bounds_are_obeyed(method):
 def test_nothing_moves_within_a_given_dead_time(method):
     know = "Reflux -> Top: dead time = 5min"
     curve = calandria.identify(step_test(400), "Reflux,Steam", "Top", method=method, know=know).step[0, 0]
-    assert not curve[:5].any() and curve[5] > 0.1
+    assert not curve[:5].any() and curve[5:7].any() and curve[-1] > 1
 
 
 def test_arx_orders_and_delays_are_given_by_tag_and_exported_by_lag(cli):

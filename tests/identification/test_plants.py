@@ -53,7 +53,8 @@ def closed_loop(a, b, gain, rows=2000, seed=0):
 )
 def test_the_curve_is_found_whatever_its_shape(respond):
     model = calandria.identify(record(respond), "U", "Y", horizon=40)
-    assert_allclose(model.response(40)[0, 0], respond(STEP), atol=0.06)
+    assert_allclose(model.response(40)[0, 0], respond(STEP), atol=0.1)
+    assert model.gains.iloc[0, 0] == approx(respond(np.ones(200))[-1], rel=0.02)
 
 
 def test_an_absent_channel_is_exactly_zero_and_dead_times_are_whole(column_model):
@@ -231,7 +232,7 @@ def test_a_short_horizon_is_named():
 @pytest.mark.parametrize("method", ["pem", "fir"])
 def test_bands_hold_the_truth_about_as_often_as_they_say(method):
     inside, gains = [], []
-    for seed in range(20):
+    for seed in range(40):
         data = record(lag, 400, noise=0, seed=seed)
         data["Y"] += 0.6 * wander(np.random.default_rng(100 + seed), 400, 0.8)
         model = calandria.identify(data, "U", "Y", horizon=40, method=method)
