@@ -18,11 +18,14 @@ def train(
     target: Annotated[str, text("TAG", "What to estimate.")],
     name: Name,
     inputs: Annotated[str | None, text("A,B", "The tags to use. Default: chosen from all the others.")] = None,
-    method: Annotated[str | None, text("M", "auto (default), ridge, pls or network.")] = None,
+    method: Annotated[str | None, text("M", "auto (default), ridge, pls, network, trees, balance or hybrid.")] = None,
+    plant: Annotated[Path | None, text("FILE.toml", "The evaporator, for the balance and hybrid methods.")] = None,
+    ahead: Annotated[str | None, text("DUR", "Forecast the target this far ahead.")] = None,
     lab: Annotated[Path | None, text("FILE", "Lab results that supply the target.")] = None,
     lab_delay: Annotated[str | None, text("DUR", "Results will be fed back, this long after sampling.")] = None,
     lab_every: Annotated[str | None, text("DUR", "How often they will come, if not as in these data.")] = None,
     promote: Promote = False,
+    force: Annotated[bool, typer.Option("--force", help="With --promote: even if the champion is better.")] = False,
     json: Json = False,
 ) -> None:
     """Train a soft sensor and register it."""
@@ -33,12 +36,16 @@ def train(
         "target": target,
         "inputs": inputs,
         "method": method,
+        "plant": plant,
+        "ahead": ahead,
         "lab_delay": lab_delay,
         "lab_every": lab_every,
     }
     options = TrainOptions.local(reading | given)
     with stages() as stage:
-        result = fit_and_register(Registry(), name, files, options, lab=lab, promote=promote, progress=stage("Train"))
+        result = fit_and_register(
+            Registry(), name, files, options, lab=lab, promote=promote, force=force, progress=stage("Train")
+        )
     finish(result, json, views.show_model)
 
 
@@ -95,6 +102,7 @@ def predict(
     reading: dict[str, Any],
     out: Out,
     lab: Annotated[Path | None, text("FILE", "Lab results to feed back, each once it is reported.")] = None,
+    reset: Annotated[list[str] | None, text("TIME", "Forget earlier lab results then, as after a cleaning.")] = None,
     json: Json = False,
 ) -> None:
     """Run a model over exports."""
@@ -106,7 +114,7 @@ def predict(
 
     registry = Registry()
     version = registry.resolve(model)
-    found = predicting.predict(registry.load(version), files, ReadOptions.local(reading), lab)
+    found = predicting.predict(registry.load(version), files, ReadOptions.local(reading), lab, reset or ())
     write_table(found.to_frame(), out)
     result = {"model": version.name, "version": version.version, "rows": len(found.times), "out": str(out)}
     statuses = {"statuses": Counter(found.status)} if isinstance(found, Estimates) else {}

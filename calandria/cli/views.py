@@ -39,14 +39,18 @@ def show_model(result: Result) -> None:
     every = format_duration(result["sample_time"])
     say(f"{result['name']}@{result['version']}: {result['kind']} model, every {every}{aliases}\n")
     if result["kind"] == "sensor":
-        say(f"{result['target']} by {result['method']}. On the last fifth of the data, which it had not seen:")
+        from calandria.core.measures import format_blend
+
+        ahead = f", {format_duration(result['ahead'])} ahead," if result["ahead"] else ""
+        say(f"{result['target']}{ahead} by {format_blend(result['shares'], result['constants'])}.")
+        say("On the last fifth of the data, which it had not seen:")
         _scores(result["scores"])
         say(f"  The 90 % interval held {result['coverage'] * 100:.0f} % of the values.\n")
         rows = (
-            (tag, format_duration(d["delay"]), d["effect"], d["low"], d["high"])
+            (tag, format_duration(d["delay"]), d["effect"], d["gain"], d["low"], d["high"])
             for tag, d in result["input_details"].items()
         )
-        table(("Input", "Delay", "Effect", "Lowest", "Highest"), rows)
+        table(("Input", "Delay", "Effect", "Gain", "Lowest", "Highest"), rows)
     else:
         _dynamic_model(result)
     for name, expression in result["calculated"].items():

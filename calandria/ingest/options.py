@@ -57,9 +57,13 @@ class ReadOptions(Options):
 
     @classmethod
     def local(cls, given: Mapping[str, Any]) -> Self:
-        """For a caller on this machine, whose `layout` is a path."""
-        path = given.get("layout")
-        return cls.of({**given, "layout": path and load_file(Path(path)).decode("utf-8", "replace")})
+        """For a caller on this machine, whose TOML descriptions are paths."""
+        paths = {
+            name: Path(given[name]) for name in ("layout", "plant") if given.get(name) and name in cls.model_fields
+        }
+        return cls.of(
+            {**given, **{name: load_file(path).decode("utf-8-sig", "replace") for name, path in paths.items()}}
+        )
 
     @model_validator(mode="after")
     def _one_order(self) -> Self:

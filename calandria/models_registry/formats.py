@@ -31,11 +31,12 @@ def parameters_of(model: Model) -> dict[str, str]:
         found |= {
             "target": model.target,
             "method": model.method,
-            "delays": list(model.delays),
+            "shares": dict(model.shares),
+            "ahead": model.ahead,
             "memory": model.memory,
         }
         if model.lab_update:
-            found |= {"lab_delay": model.lab_update.delay, "lab_gain": model.lab_update.gain}
+            found |= {"lab_delay": model.lab_update.delay, "lab_every": model.lab_update.every}
     else:
         found |= {"outputs": ", ".join(model.outputs), "method": ", ".join(model.methods.values())}
         found |= {"horizon": model.horizon}

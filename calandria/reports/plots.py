@@ -59,7 +59,7 @@ def plot(panels: Sequence[Sequence[Panel]], x_label: str = "", height: int = 260
                 _draw(figure, line, bool(line.name) and line.name not in named, row=r, col=c)
                 named.add(line.name)
             figure.update_yaxes(title_text=_text(panel.y_label), row=r, col=c)
-    figure.update_xaxes(title_text=x_label, row=len(panels))
+    figure.update_xaxes(title_text=_text(x_label), row=len(panels))
     figure.update_annotations(font_size=14)
     figure.update_layout(
         template="plotly_white",

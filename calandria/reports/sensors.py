@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from calandria.core.durations import format_duration
-from calandria.core.measures import SCORE_NAMES, Errors
+from calandria.core.measures import SCORE_NAMES, Errors, format_blend
 from calandria.reports.page import Figure, Section
 from calandria.reports.plots import BLACK, GREY, Line, Panel, label, plot, times_from
 from calandria.softsensors.sensor import SoftSensor
@@ -14,7 +14,7 @@ _FEW_POINTS = 300
 
 
 def sensor_sections(sensor: SoftSensor) -> list[Section]:
-    return [_sensor_validation(sensor), sensor_inputs(sensor)]
+    return [_sensor_validation(sensor), _parity(sensor), sensor_inputs(sensor)]
 
 
 def score_section(title: str, text: str, scores: Mapping[str, Errors], figure: Figure) -> Section:
@@ -28,27 +28,42 @@ def _sensor_validation(sensor: SoftSensor) -> Section:
     few = len(times) < _FEW_POINTS
     gaps = np.flatnonzero(np.diff(found.seconds) > 10 * np.median(np.diff(found.seconds))) + 1
     x = np.insert(times.tz_localize(None).to_numpy(), gaps, times.tz_localize(None).to_numpy()[gaps])
-    actual, estimate = (np.insert(values, gaps, np.nan) for values in (found.actual, found.estimate))
+    actual, estimate, width = (np.insert(v, gaps, np.nan) for v in (found.actual, found.estimate, found.half_width))
     lines = [
+        Line("90 % interval", x, estimate + width, low=estimate - width),
         Line("Measured", x, actual, BLACK if few else GREY, "dots" if few else "line"),
         Line("Soft sensor", x, estimate),
     ]
+    blend = format_blend(sensor.shares, sensor.estimator.balance.constants if sensor.estimator.balance else None)
     tried = ", ".join(f"{name} {rmse:.3g}" for name, rmse in found.candidates.items())
     text = (
         f"The last fifth of the data took no part in any choice. The 90 % interval held {found.coverage * 100:.0f} % "
-        f"of its values. The method is {sensor.method}; RMS errors on the earlier blocks were: {tried}."
+        f"of its values. The sensor is {blend}. RMS errors on the earlier blocks were: {tried}."
     )
     figure = plot([[Panel(lines, label(sensor.target, sensor.units))]], height=320)
-    return score_section(f"{sensor.target} on unseen data", text, found.scores, figure)
+    ahead = f", {format_duration(sensor.ahead)} ahead," if sensor.ahead else ""
+    return score_section(f"{sensor.target}{ahead} on unseen data", text, found.scores, figure)
+
+
+def _parity(sensor: SoftSensor) -> Section:
+    found, name = sensor.validation, label(sensor.target, sensor.units)
+    ends, thinned = [found.actual.min(), found.actual.max()], slice(None, None, -(-len(found.actual) // 1000))
+    lines = [Line("", ends, ends, GREY), Line("", found.actual[thinned], found.estimate[thinned], style="dots")]
+    text = "The same values against each other. An exact sensor would lie on the line."
+    return Section("Parity", text, figure=plot([[Panel(lines, f"Estimated {name}")]], f"Measured {name}", 320))
 
 
 def sensor_inputs(sensor: SoftSensor) -> Section:
     text = (
-        f"An estimate uses the last {format_duration((sensor.memory + 1) * sensor.sample_time)} of these tags. By the "
-        "delay, half of an input's weight has acted. The effect is how far the estimate typically moves with it."
+        f"An estimate uses the last {format_duration((sensor.estimator.warm_up + 1) * sensor.sample_time)} of these tags. By the "
+        "delay, half of an input's response is over. The effect is how far the estimate typically moves with it, and "
+        "the gain how far for a lasting rise of one unit. Where inputs overlap, gains are not causes. An input is "
+        "flagged beyond a tenth of its range outside it."
     )
     rows = [
-        (label(str(tag), sensor.units), format_duration(row["delay"]), row["effect"], row["low"], row["high"])
+        (label(str(tag), sensor.units), format_duration(row["delay"]), *row[["effect", "gain", "low", "high"]])
         for tag, row in sensor.input_table().iterrows()
     ]
-    return Section("The sensor's inputs", text, ("Input", "Delay", "Effect", "Lowest seen", "Highest seen"), rows)
+    return Section(
+        "The sensor's inputs", text, ("Input", "Delay", "Effect", "Gain", "Lowest seen", "Highest seen"), rows
+    )

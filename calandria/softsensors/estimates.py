@@ -1,17 +1,39 @@
-"""A sensor's answers, and the status that goes with each."""
+"""A sensor's answers."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from calandria.core.arrays import Floats, Mask
+from calandria.core.arrays import Floats
+
+
+class RawEstimate(NamedTuple):
+    """Before any lab correction. `doubt` is the standard deviation that failed inputs add to it."""
+
+    value: float
+    doubt: float
+    bad: bool
+    reasons: tuple[str, ...]
+
+
+class Estimate(NamedTuple):
+    """With its 90 % interval. `bias` is the part of `value` that lab results supplied. Only a `bad` one may be NaN."""
+
+    time: pd.Timestamp
+    value: float
+    low: float
+    high: float
+    status: str
+    reasons: tuple[str, ...]
+    bias: float
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """One estimate a grid time, with its 90 % interval. Only a `bad` one may be NaN."""
+    """The fields of an `Estimate`, for each time of a grid."""
 
     times: pd.DatetimeIndex
     value: Floats
@@ -19,18 +41,14 @@ class Estimates:
     high: Floats
     status: tuple[str, ...]
     reasons: tuple[tuple[str, ...], ...]
+    bias: Floats
     warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, times: pd.DatetimeIndex, rows: Sequence[Estimate], warnings: tuple[str, ...] = ()) -> "Estimates":
+        _, value, low, high, status, reasons, bias = zip(*rows, strict=True) if rows else [()] * 7
+        return cls(times, np.array(value), np.array(low), np.array(high), status, reasons, np.array(bias), warnings)
 
     def to_frame(self) -> pd.DataFrame:
         columns = {"estimate": self.value, "low": self.low, "high": self.high, "status": self.status}
         return pd.DataFrame({**columns, "reasons": ["; ".join(row) for row in self.reasons]}, self.times)
-
-
-def grade(findings: Mapping[str, Mask], bad: Mask) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
-    """Each row's status and reasons: `suspect` with any finding, `bad` where `bad` says so."""
-    reasons: list[tuple[str, ...]] = [()] * len(bad)
-    for reason, rows in findings.items():
-        for row in np.flatnonzero(rows).tolist():
-            reasons[row] += (reason,)
-    status = ("bad" if lost else "suspect" if why else "good" for lost, why in zip(bad, reasons, strict=True))
-    return tuple(status), tuple(reasons)

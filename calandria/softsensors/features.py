@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from calandria.core.arrays import Floats, Ints, Mask
 from calandria.core.signals import latest
 
-_FARTHEST_SQUARED = 4.0  # standard deviations; a square grows no further, so it cannot run away
+FARTHEST_SQUARED = 4.0  # standard deviations; a square grows no further, so it cannot run away
 
 
 @dataclass(frozen=True, order=True)
@@ -59,21 +58,5 @@ def window_means(values: Floats, windows: Sequence[Window], starts: Ints, rows: 
         assumed = (window.width - (high - low)) * signal[start]
         features[:, column] = (totals[high] - totals[low] + assumed) / window.width
     squared = [window.squared for window in windows]
-    features[:, squared] = np.minimum(features[:, squared] ** 2, _FARTHEST_SQUARED**2)
+    features[:, squared] = np.minimum(features[:, squared] ** 2, FARTHEST_SQUARED**2)
     return features
-
-
-def at_delays(delays: Sequence[int], width: int) -> list[Window]:
-    """Each input once, averaged over `width` samples around its delay."""
-    return [Window(i, max(delay - width // 2, 0), width) for i, delay in enumerate(delays)]
-
-
-def widening(delays: Sequence[int], horizon: int) -> list[Window]:
-    """Windows that tile each input's last `horizon` samples, narrow now and at its delay, wider elsewhere."""
-    steps = {0, 1, 2, 3, 4} | {size * 2**power for power in range(1, 12) for size in (3, 4)}
-    windows = []
-    for i, delay in enumerate(delays):
-        edges = steps | {horizon} | {delay + offset for offset in (-2, 0, 1, 2, 4, 8) if delay > 4}
-        tiles = pairwise(sorted(edge for edge in edges if edge <= horizon))
-        windows += [Window(i, near, far - near) for near, far in tiles]
-    return windows

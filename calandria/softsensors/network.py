@@ -1,50 +1,51 @@
-"""A tanh network with one hidden layer, trained in torch by Levenberg-Marquardt."""
+"""Tanh networks with one hidden layer, trained in torch by Levenberg-Marquardt."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
+from scipy.linalg import block_diag
 
 from calandria.core.arrays import Floats, read_only
-from calandria.softsensors.learners import Network
+from calandria.softsensors.learners import Networks
 
-_MOST_HIDDEN = 15
+_MOST_HIDDEN, _MOST_WEIGHTS = 15, 240
 _MOST_ROWS = 4000  # more are thinned evenly: neighbouring rows of a plant record say nearly the same
-_DECAYS = (3e-4, 3e-5, 3e-6)  # one restart each
-_EPOCHS = 80
-_PATIENCE = 8
+_DECAYS = (3e-5, 1e-4, 3e-6, 1e-5)
+_EPOCHS = 50
+_PATIENCE = 6
 
 
-def fit_network(features: Floats, target: Floats, filters: Floats, seed: int = 0) -> Network:
-    """Fit y = centre + reach tanh(v . tanh(x W + b) + c) to features (rows, columns) in time order.
+def fit_networks(features: Floats, target: Floats, views: Sequence[Floats]) -> Networks:
+    """The mean of one network for each of `views`, on features (rows, columns) in time order.
 
-    The network sees x @ filters, so each tag enters once, delayed and smoothed; `filters` has shape
-    (columns, tags). There are as many hidden units, from 2 to 15, as leave ten rows a weight.
-    Each restart minimises mean(e^2) + decay |weights|^2 from a new random start.
-    Every fifth block of rows is kept out, to stop each restart and to choose among them.
+    A network is y = centre + reach tanh(v . tanh(x W + b) + c), where x = features @ view. It has as many hidden
+    units, from 2 to 15, as leave ten rows a weight, and minimises mean(e^2) + decay |weights|^2. Each has its own
+    start, decay and share of the rows, of which every fifth block is kept out to stop it.
     """
-    thinned = slice(None, None, -(-len(target) // _MOST_ROWS))
-    tags, target = features[thinned] @ filters, target[thinned]
-    mean, scale = tags.mean(axis=0), np.where(tags.std(axis=0) > 0, tags.std(axis=0), 1.0)
     centre, reach = float(target.max() + target.min()) / 2, float(np.ptp(target)) or 1.0
-    x = torch.from_numpy(np.c_[(tags - mean) / scale, np.ones(len(target))])
-    y = torch.from_numpy((target - centre) / reach)
-    kept_out = torch.arange(len(y)) * 25 // len(y) % 5 == 2
-    hidden = int(np.clip(len(y) // (10 * (len(mean) + 2)), 2, _MOST_HIDDEN))
-
-    generator = torch.Generator().manual_seed(seed)
-    restarts = []
-    for decay in _DECAYS:
-        start = torch.randn((x.shape[1] + 1) * hidden + 1, generator=generator, dtype=x.dtype)
-        start *= 0.5 / np.sqrt(x.shape[1])
-        restarts.append(_levenberg_marquardt(start, x[~kept_out], y[~kept_out], x[kept_out], y[kept_out], decay))
-    inner, outer, bias = (part.numpy() for part in _unpack(min(restarts, key=lambda r: r[0])[1], x.shape[1]))
-    weights = inner[:-1] / scale[:, None]
-    return Network(
-        read_only(filters @ weights),
-        read_only(inner[-1] - mean @ weights),
-        read_only(outer),
-        float(bias),
+    stride = -(-len(target) // _MOST_ROWS)
+    layers = []
+    for n, view in enumerate(views):
+        tags, y = features[n % stride :: stride] @ view, (target[n % stride :: stride] - centre) / reach
+        mean, scale = tags.mean(axis=0), np.where(tags.std(axis=0) > 0, tags.std(axis=0), 1.0)
+        x, wanted = torch.from_numpy(np.c_[(tags - mean) / scale, np.ones(len(y))]), torch.from_numpy(y)
+        out = torch.arange(len(y)) * 25 // len(y) % 5 == n % 5
+        hidden = int(np.clip(min(len(y) // 10, _MOST_WEIGHTS) // (len(mean) + 2), 2, _MOST_HIDDEN))
+        start = np.random.default_rng(n).normal(0, 0.5 / np.sqrt(x.shape[1]), (x.shape[1] + 1) * hidden + 1)
+        decay = _DECAYS[n % len(_DECAYS)]
+        _, found = _levenberg_marquardt(torch.from_numpy(start), x[~out], wanted[~out], x[out], wanted[out], decay)
+        inner, outer, bias = (part.numpy() for part in _unpack(found, x.shape[1]))
+        weights = inner[:-1] / scale[:, None]
+        layers.append((view @ weights, inner[-1] - mean @ weights, outer[:, None], bias))
+    inners, inner_biases, outers, biases = zip(*layers, strict=True)
+    return Networks(
+        read_only(np.hstack(inners)),
+        read_only(np.concatenate(inner_biases)),
+        read_only(block_diag(*outers)),
+        read_only(biases),
         centre,
-        reach,
+        read_only([reach / len(views)] * len(views)),
     )
 
 

@@ -79,6 +79,25 @@ def usable_inputs(
     return usable
 
 
+def without_copies(
+    history: History, target: str, values: Floats, tags: list[str], keep: bool, warnings: list[str]
+) -> list[str]:
+    """A tag that follows the target almost exactly is most likely the same instrument."""
+    rows, copies = np.flatnonzero(np.isfinite(values)), []
+    for tag, column in zip(tags, history.columns(tags).T, strict=True):
+        both = rows[np.isfinite(column[rows])]
+        x, y = column[both], values[both]
+        if len(both) >= FEWEST_ROWS and np.ptp(x) and np.ptp(y):
+            alike = abs(np.corrcoef(x, y)[0, 1])
+            if alike > 0.9999 or (alike > 0.98 and np.sqrt(np.mean((x - y) ** 2)) < 0.2 * np.std(y)):
+                copies.append(tag)
+    keep = keep or len(copies) == len(tags)
+    if copies:
+        fate = "The sensor will fail with it" if keep else "It is left out; name it in --inputs to use it"
+        warnings.append(f"{listing(copies)} looks like a copy of {target}. {fate}.")
+    return tags if keep else [tag for tag in tags if tag not in copies]
+
+
 def sound_rows(checked: Checked, rows: Ints, reach: int) -> Ints:
     """Those of `rows` whose last `reach` samples are all there and healthy.
 

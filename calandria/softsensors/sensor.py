@@ -1,8 +1,8 @@
 """The fitted soft sensor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,23 +15,31 @@ from calandria.core.grid import Data, on_model_grid
 from calandria.core.history import History
 from calandria.core.labs import Labs
 from calandria.core.measures import Errors
-from calandria.core.times import to_micros
-from calandria.softsensors.estimates import Estimates, grade
-from calandria.softsensors.features import Window, segment_starts, window_means
+from calandria.core.readings import parse_times
+from calandria.core.times import require_same_clock, to_micros
+from calandria.softsensors.estimates import Estimate, Estimates, RawEstimate
+from calandria.softsensors.estimator import Estimator
+from calandria.softsensors.explaining import Influence
+from calandria.softsensors.features import segment_starts, window_means
 from calandria.softsensors.inputs import Checked, Inputs
-from calandria.softsensors.lab_update import LabUpdate, bias_at
-from calandria.softsensors.learners import Learner
+from calandria.softsensors.lab_update import Corrected, Correction, LabUpdate, Results
+
+if TYPE_CHECKING:
+    from calandria.softsensors.stream import SensorStream
+
+Lab = pd.DataFrame | pd.Series | Labs
 
 _Z90 = 1.645
 _TAINTED = 0.2  # a window with more than this share of failed samples still carries the failure
+_DRIFTED = 2.5  # half-widths of the uncorrected interval
 
 
 @dataclass(frozen=True, eq=False)
 class SensorValidation:
     """How the sensor did on the last fifth of its data, which took no part in any choice.
 
-    `scores` holds "sensor" and the baselines "mean" and "last_lab". `candidates` holds each method's
-    RMSE on the earlier blocks that chose among them. `seconds` counts from `start`.
+    `scores` holds "sensor" and the baselines "mean" and "last_lab". `candidates` holds each member's
+    RMSE on the earlier blocks that set their shares. `seconds` counts from `start`.
     """
 
     scores: dict[str, Errors]
@@ -41,14 +49,15 @@ class SensorValidation:
     seconds: Stored
     actual: Stored
     estimate: Stored
+    half_width: Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SoftSensor:
-    """estimate[t] = learner(window means of the standardised inputs up to t), kept within `limits`.
+    """estimate[t] = estimator(checked inputs up to t) + lab bias, kept within `limits`.
 
-    A delay of d means that the input d samples before t is used. `effects` is how far the estimate
-    typically moves with each input, in the target's unit. Make one with `calandria.train`.
+    It is of the target `ahead` seconds after t. `spread` is the target's standard deviation, and `half_width` that of
+    the 90 % interval without lab results. Make one with `calandria.train`.
     """
 
     KIND: ClassVar[str] = "sensor"
@@ -56,12 +65,11 @@ class SoftSensor:
 
     target: str
     sample_time: float
+    ahead: float
     method: str
     guard: Inputs
-    windows: tuple[Window, ...]
-    learner: Learner
-    delays: tuple[int, ...]
-    effects: Stored
+    estimator: Estimator
+    influences: tuple[Influence, ...]
     limits: tuple[float, float]
     spread: float
     half_width: float
@@ -73,10 +81,9 @@ class SoftSensor:
     formulas: tuple[Formula, ...] = ()
 
     def __post_init__(self) -> None:
-        if {window.input for window in self.windows} != set(range(len(self.inputs))):
+        used = {window.input for window in self.estimator.windows}
+        if max(used, default=0) >= len(self.inputs) or len(self.influences) != len(self.inputs):
             raise ValueError("the windows do not match the inputs")
-        if not np.isfinite(self.learner(np.zeros((1, len(self.windows))))).all():
-            raise ValueError("the weights are not all numbers")
 
     def __repr__(self) -> str:
         return f"<SoftSensor: {self.target} from {len(self.inputs)} inputs by {self.method}>"
@@ -92,74 +99,109 @@ class SoftSensor:
 
     @property
     def memory(self) -> int:
-        """How many samples before the present one an estimate uses."""
-        return max(window.reach for window in self.windows)
+        """How many samples before the present one an estimate and its checks use."""
+        return self.estimator.reach + self.guard.memory
+
+    @property
+    def shares(self) -> Mapping[str, float]:
+        """Each member's share of the blend."""
+        return self.estimator.shares
+
+    @property
+    def holds(self) -> dict[str, float | None]:
+        """For how many seconds each input's last reading stands; None for ever."""
+        limits = zip(self.inputs, self.guard.steady, strict=True)
+        return {tag: samples and samples * self.sample_time for tag, samples in limits}
 
     def input_table(self) -> pd.DataFrame:
-        """For each input, strongest first: its delay in seconds, its effect, and its range in training."""
-        delays = np.array(self.delays) * self.sample_time
-        columns = {"delay": delays, "effect": self.effects, "low": self.guard.low, "high": self.guard.high}
-        return pd.DataFrame(columns, list(self.inputs)).sort_values("effect", ascending=False)
+        """For each input, strongest first: its delay in seconds, effect and gain, and its range in training."""
+        table = pd.DataFrame([vars(influence) for influence in self.influences], list(self.inputs))
+        table = table.assign(delay=table["delay"] * self.sample_time, low=self.guard.low, high=self.guard.high)
+        return table[["delay", "effect", "gain", "low", "high"]].sort_values("effect", ascending=False)
 
-    def predict(self, data: Data, lab: pd.DataFrame | pd.Series | Labs | None = None) -> pd.DataFrame:
+    def predict(self, data: Data, lab: Lab | None = None, resets: Sequence[Any] = ()) -> pd.DataFrame:
         """`estimate`, `low`, `high`, `status` and `reasons` for each time on the sensor's own grid.
 
-        The target is never read from `data`. Results in `lab`, indexed by sampling time, correct the
-        bias from when they would have been reported.
+        The target is never read from `data`. Results in `lab`, indexed by sampling time, correct the estimate from
+        when they would have been reported. At each time in `resets`, earlier results are forgotten.
         """
-        return self.estimate(data, lab).to_frame()
+        return self.estimate(data, lab, resets).to_frame()
 
-    def estimate(self, data: Data, lab: pd.DataFrame | pd.Series | Labs | None = None) -> Estimates:
+    def stream(self) -> "SensorStream":
+        """For samples that come one at a time."""
+        from calandria.softsensors.stream import SensorStream
+
+        return SensorStream(self)
+
+    def estimate(self, data: Data, lab: Lab | None = None, resets: Sequence[Any] = ()) -> Estimates:
         """As `predict`, with the reasons as lists and with the warnings."""
-        hold = {
-            tag: None if samples is None else samples * self.sample_time
-            for tag, samples in zip(self.inputs, self.guard.steady, strict=True)
-        }
-        history = on_model_grid(data, self.sample_time, hold, self.formulas, ignore=[self.target])
-        checked = self.guard.check(history.columns(self.inputs))
-        starts = segment_starts(checked.cut)
-        value = np.where(checked.cut, np.nan, self.learner(window_means(checked.scaled, self.windows, starts)))
-        findings, doubt = self._findings(checked, starts)
-        bad = checked.cut | (doubt > max(0.5 * self.spread, self.half_width))
-        half_width = np.full(len(value), self.half_width)
+        history = on_model_grid(data, self.sample_time, self.holds, self.formulas, ignore=[self.target])
+        raws = self._raw(self.guard.check(history.columns(self.inputs)), np.arange(len(history)))
+        corrections: Sequence[Corrected | None] = [None] * len(raws)
         if lab is not None:
-            bias, width = self._lab_bias(history, np.where(bad, np.nan, value), lab)
-            value, half_width = value + np.nan_to_num(bias), np.where(np.isnan(bias), half_width, width)
-        findings[f"{self.target}: beyond its limits"] = (value < self.limits[0]) | (value > self.limits[1])
-        value = np.clip(value, *self.limits)
-        half_width = np.hypot(half_width, _Z90 * doubt)
-        status, reasons = grade(findings, bad)
-        return Estimates(
-            history.times, value, value - half_width, value + half_width, status, reasons, history.warnings
-        )
+            results = self._results(history, raws, lab, resets)
+            corrections = self.correct(to_micros(history.times), results).by_time()
+        rows = list(map(self.finish, history.times, raws, corrections))
+        return Estimates.of(history.times, rows, history.warnings)
 
-    def _findings(self, checked: Checked, starts: Ints) -> tuple[dict[str, Mask], Floats]:
-        """What is wrong at each row, by reason, and the standard deviation it adds to the estimate."""
-        findings = {"warming up": ~checked.cut & (np.arange(len(starts)) - starts < self.memory)}
-        variance = np.zeros(len(starts))
-        for j, tag in enumerate(self.inputs):
-            findings[f"{tag}: missing"] = checked.missing[:, j]
-            findings[f"{tag}: frozen"] = checked.frozen[:, j]
-            findings[f"{tag}: out of range"] = checked.outside[:, j]
-            failed = checked.doubt[:, j] > 0
-            if failed.any() or checked.outside[:, j].any():
-                own = [Window(0, w.delay, w.width) for w in self.windows if w.input == j]
-                flagged = failed | checked.outside[:, j]
-                share = window_means(flagged[:, None].astype(float), own, starts).max(axis=1)
-                findings[f"{tag}: recovering"] = ~flagged & (share > _TAINTED + 1e-9)
-                variance += (self.effects[j] * window_means(checked.doubt[:, [j]], own, starts).max(axis=1)) ** 2
-        return findings, np.sqrt(variance)
+    def raw_last(self, values: Floats) -> tuple[RawEstimate, bool]:
+        """For the last of these rows of inputs, and whether all of that row is healthy."""
+        checked = self.guard.check(values)
+        return self._raw(checked, np.array([len(values) - 1]))[0], not checked.flagged[-1].any()
 
-    def _lab_bias(self, history: History, value: Floats, lab: pd.DataFrame | pd.Series | Labs) -> tuple[Floats, float]:
-        update = self.lab_update
-        if update is None:
+    def _raw(self, checked: Checked, rows: Ints) -> list[RawEstimate]:
+        starts, cut = segment_starts(checked.cut), checked.cut[rows]
+        value = np.where(cut, np.nan, self.estimator(self.guard, checked.scaled, starts, rows))
+        findings: dict[str, Mask] = {"warming up": ~cut & (rows - starts[rows] < self.estimator.warm_up)}
+        variance = np.zeros(len(rows))
+        for j in np.flatnonzero(checked.flagged.any(axis=0)).tolist():
+            tag, own = self.inputs[j], self.estimator.windows_of(j)
+            findings |= {f"{tag}: {what}": flags[rows, j] for what, flags in checked.flags.items()}
+            lasting = checked.flagged[:, [j]] & ~checked.flags["spike"][:, [j]]
+            share = window_means(lasting.astype(float), own, starts, rows).max(axis=1)
+            findings[f"{tag}: recovering"] = ~checked.flagged[rows, j] & (share > _TAINTED + 1e-9)
+            doubt = window_means(checked.doubt[:, [j]], own, starts, rows).max(axis=1)
+            variance += (self.influences[j].effect * np.where(doubt > 1e-9, doubt, 0)) ** 2
+        reasons: list[tuple[str, ...]] = [()] * len(rows)
+        for reason, where in findings.items():
+            for row in np.flatnonzero(where).tolist():
+                reasons[row] += (reason,)
+        bad = cut | (variance > max(0.5 * self.spread, self.half_width) ** 2)
+        return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons))
+
+    def update(self) -> LabUpdate:
+        if self.lab_update is None:
             raise CalandriaError("This sensor takes no lab results. Train it with --lab-delay, or leave out --lab.")
+        return self.lab_update
+
+    def correct(self, times: Ints, results: Results) -> Correction:
+        return self.update().correct(times, results, _DRIFTED * self.half_width)
+
+    def finish(self, time: pd.Timestamp, raw: RawEstimate, lab: Corrected | None) -> Estimate:
+        """With the lab's correction, the limits, the interval and the status."""
+        reasons, (bias, half_width) = raw.reasons, lab[:2] if lab else (0.0, self.half_width)
+        if lab and lab.held_back:
+            reasons += (f"{self.target}: a wild lab result is held back",)
+        if lab and lab.drifting:
+            reasons += (f"{self.target}: drift from the lab",)
+        value, (floor, ceiling) = raw.value + bias, self.limits
+        if value < floor or value > ceiling:
+            value, reasons = min(max(value, floor), ceiling), (*reasons, f"{self.target}: beyond its limits")
+        half_width = (half_width**2 + (_Z90 * raw.doubt) ** 2) ** 0.5
+        status = "bad" if raw.bad else "suspect" if reasons else "good"
+        return Estimate(time, value, value - half_width, value + half_width, status, reasons, bias)
+
+    def _results(self, history: History, raws: Sequence[RawEstimate], lab: Lab, resets: Sequence[Any]) -> Results:
         labs = lab if isinstance(lab, Labs) else Labs.from_frame(lab, self.target)
-        rows = labs.rows_on(history.times, self.sample_time)
+        known = labs.known_from(self.update().delay)
+        rows = labs.rows_on(history.times + pd.Timedelta(seconds=self.ahead), self.sample_time)
+        value = np.array([np.nan if raw.bad else raw.value for raw in raws])
         residuals = np.where(rows >= 0, labs.values - value[rows], np.nan)
-        usable = np.isfinite(residuals)
-        known = labs.known_from(update.delay)[usable]
-        return bias_at(to_micros(history.times), known, residuals[usable], update.gain), update.half_width
+        usable, forget = np.abs(residuals) < 1e100, parse_times(pd.Series(list(resets), dtype=object))
+        if len(forget):
+            require_same_clock(forget.tz, history.times.tz, "the history and its resets")
+        sampled = to_micros(history.times)[rows[usable]]
+        return Results(sampled, known[usable], residuals[usable], tuple(to_micros(forget).tolist()))
 
     def to_document(self) -> Document:
         return to_document(self, self.KIND, self.FORMAT_VERSION)

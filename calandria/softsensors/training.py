@@ -1,215 +1,201 @@
-"""Training a soft sensor: find the features, pick a method, score it on unseen data, refit on all."""
+"""Training a soft sensor: choose the inputs, blend the members, score them on unseen data, refit on all."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints, read_only
+from calandria.core.arrays import Floats, Ints
 from calandria.core.documents import Provenance
+from calandria.core.durations import format_duration
 from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import needed
 from calandria.core.history import History
 from calandria.core.progress import Progress, silent
-from calandria.softsensors.delays import find_delays, lag_correlations
-from calandria.softsensors.features import Window, segment_starts, window_means
+from calandria.core.threads import single_threaded
+from calandria.softsensors.balance import Balance, fit_balance
+from calandria.softsensors.blending import estimator_of, roll
+from calandria.softsensors.delays import find_delays
+from calandria.softsensors.evaporator import Evaporator
+from calandria.softsensors.explaining import influences
+from calandria.softsensors.features import segment_starts
 from calandria.softsensors.inputs import Inputs
-from calandria.softsensors.learners import Learner, Linear
-from calandria.softsensors.linear import fit_pls, fit_ridge, pls_path
-from calandria.softsensors.scoring import Scoring, half_width
-from calandria.softsensors.screening import require_enough, sound_rows, true_readings, usable_inputs
-from calandria.softsensors.search import Choice, choose_features
+from calandria.softsensors.members import member_names
+from calandria.softsensors.ridge import fit_ridge
+from calandria.softsensors.screening import require_enough, sound_rows, true_readings, usable_inputs, without_copies
+from calandria.softsensors.selection import MOST_INPUTS, pruned, strongest, wild
 from calandria.softsensors.sensor import SoftSensor
+from calandria.softsensors.table import Table
+from calandria.softsensors.validation import calibrate, score
 
-METHODS = ("auto", "ridge", "pls", "network")
+METHODS = ("auto", "ridge", "pls", "network", "trees", "balance", "hybrid")
 
 _MEMORY = 256 * 60  # seconds that windows may reach back on a fast grid; 256 samples on any
-_MOST_INPUTS = 40
-_MOST_SEARCH_ROWS = 20_000
-_FEWEST_NETWORK_ROWS = 200
-
-Fit = Callable[[Floats, Floats], Learner]
+_MOST_SEARCH_ROWS, _MOST_FITTED_ROWS = 20_000, 60_000
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    tags: tuple[str, ...]
-    choice: Choice
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """`y` is the target that each row should give. `lab` is the delay and period of results in service, in rows."""
 
-    @property
-    def windows(self) -> tuple[Window, ...]:
-        return self.choice.windows
+    history: History
+    y: Floats
+    lab: tuple[int, int] | None
+    plant: Evaporator | None
 
-    def ridge(self, x: Floats, y: Floats) -> Linear:
-        return fit_ridge(x, y, self.choice.priors, self.choice.shares)
-
-    def network(self, x: Floats, y: Floats) -> Learner:
-        """A network on each tag as the ridge fit delays and smooths it."""
-        from calandria.softsensors.network import fit_network  # torch takes seconds to load
-
-        own = [[w.input == j and not w.squared for j in range(len(self.tags))] for w in self.windows]
-        return fit_network(x, y, self.ridge(x, y).weights[:, None] * np.array(own))
-
-    def delays(self, x: Floats, y: Floats) -> tuple[int, ...]:
-        """For each tag, the lag by which half of its weight in the ridge fit has acted."""
-        by_lag = np.zeros((len(self.tags), max(w.reach for w in self.windows) + 1))
-        for window, weight in zip(self.windows, self.ridge(x, y).weights, strict=True):
-            if not window.squared:
-                by_lag[window.input, window.delay : window.reach + 1] += weight / window.width
-        acted = np.cumsum(np.abs(by_lag), axis=1)
-        return tuple(np.argmax(acted >= acted[:, -1:] / 2, axis=1).tolist())
-
-    def features(self, history: History, rows: Ints, learn_until: int) -> tuple[Inputs, Ints, Floats]:
-        """The input statistics up to a row, the sound ones of `rows`, and their features."""
-        values = history.columns(self.tags)
-        guard = Inputs.learn(self.tags, values[:learn_until])
+    def table(
+        self, tags: Sequence[str], until: int, delays: Sequence[int] = ()
+    ) -> tuple[Inputs, Balance | None, Table]:
+        """Of all rows, with what needs fitting fitted to those before `until`. A balance is taken off the target."""
+        values, step = self.history.columns(tags), self.history.sample_time
+        guard = Inputs.learn(tags, values[:until])
         checked = guard.check(values)
-        rows = sound_rows(checked, rows, max(window.reach for window in self.windows))
-        return guard, rows, window_means(checked.scaled, self.windows, segment_starts(checked.cut), rows)
+        starts, longest = segment_starts(checked.cut), min(int(np.clip(_MEMORY / step, 256, 2048)), len(values) // 10)
+        labelled = np.flatnonzero(np.isfinite(self.y) & ~checked.cut)
+        early = sound_rows(checked, labelled[labelled < until], min(longest, 16))
+        rows = np.r_[early, labelled[labelled >= until]][:: -(-len(labelled) // _MOST_FITTED_ROWS)]
+        y, balance = self.y, None
+        if self.plant:
+            filled = guard.mean + guard.scale * checked.scaled
+            balance = fit_balance(self.plant, tags, step, filled, starts, early, y[early])
+            y = y - balance(filled, starts)
+        return (
+            guard,
+            balance,
+            Table(checked.scaled, starts, rows, y[rows], tuple(delays or [0] * len(tags)), longest, self.lab),
+        )
 
 
+@single_threaded()
 def fit_sensor(
     history: History,
     target: str,
     *,
     inputs: Sequence[str] | None = None,
     method: str = "auto",
+    ahead: float = 0.0,
     lab_delay: float | None = None,
     lab_every: float | None = None,
+    plant: Evaporator | None = None,
     progress: Progress = silent,
 ) -> SoftSensor:
-    """A sensor for `target`, which may be dense or hold only a few lab values.
+    """A sensor for `target` as it will be `ahead` seconds on. The target may be dense, or a few lab values.
 
-    Delays, windows and inputs are chosen on the first four fifths of the target's values, and so is the
-    method, with each of four blocks predicted from the rows before it. The last fifth gives the score. The
-    chosen recipe is then fitted to everything.
-
+    Inputs and delays are chosen on the first four fifths of the target's values, and so are the members' shares, from
+    blocks predicted from the rows before them. The last fifth gives the score. All is then fitted to everything.
     `lab_delay` and `lab_every`, in seconds, describe results fed back in service.
     """
-    require_known("method", [method], METHODS)
-    if history.looks_ahead:
-        raise CalandriaError("This history was smoothed, so each row knows its future. Train on the unsmoothed one.")
-    warnings = list(history.warnings)
-    y = true_readings(history.columns([target])[:, 0], target, warnings)
-    labelled = np.flatnonzero(np.isfinite(y))
-    require_enough(len(labelled), target)
-    tags = usable_inputs(history, target, inputs, labelled, warnings)
-    labelled = labelled[np.isfinite(history.columns(tags)[labelled]).any(axis=1)]
-    require_enough(len(labelled), target)
-    split = int(labelled[len(labelled) * 4 // 5])
-    early, late = labelled[labelled < split], labelled[labelled >= split]
-    tags = usable_inputs(history.select(tags).rows(0, split), target, inputs and tags, early, warnings)
+    _require_sound(history, method, ahead, plant)
+    warnings, step = list(history.warnings), history.sample_time
+    measured = true_readings(history.columns([target])[:, 0], target, warnings)
+    lead = round(ahead / step)
+    y = np.r_[measured[lead:], np.full(min(lead, len(measured)), np.nan)]
+    tags, split = _candidates(history, target, y, inputs, method, plant, warnings)
+    tags = without_copies(history, target, measured, tags, bool(inputs or method == "balance"), warnings)
+    spacing = max(1, int(np.median(np.diff(np.flatnonzero(np.isfinite(y))))))
+    every = max(1, round(lab_every / step)) if lab_every else spacing
+    task = _Task(history, y, None if lab_delay is None else (int(np.ceil(lab_delay / step)) + lead, every), plant)
 
     progress(0.05, "finding delays and inputs")
-    recipe = _find_recipe(history.select(tags).rows(0, split), y, early, prune=inputs is None)
-    guard, rows, x = recipe.features(history.rows(0, split), early, split)
-    fits, unseen = {}, {}
-    for name, fit, estimates in _candidates(method, x, y[rows], recipe, progress):
-        fits[name], unseen[name] = fit, estimates
-    tried = rows[_later_blocks(len(rows))[0].start :]
-    candidates = {name: float(np.sqrt(np.mean((y[tried] - value) ** 2))) for name, value in unseen.items()}
-    chosen = _pick({name: y[tried] - value for name, value in unseen.items()})
+    tags, delays, mistaken = _select(task, tags, split, choose=inputs is None and method != "balance")
+    if mistaken.size:
+        warnings.append(
+            f"{mistaken.size} wild value(s) of {target} are left out, the first at {history.times[mistaken[0]]}."
+        )
+        y[mistaken] = np.nan
+    *_, table = task.table(tags, split, delays)
+    guard, balance, whole = task.table(tags, len(y), delays)
+    progress(0.25, "fitting the members")
+    first = int(np.searchsorted(table.rows, split))
+    trial = roll(table, first, whole, member_names(method, table.part(slice(first))))
 
-    progress(0.8, "scoring on unseen data")
-    checked = guard.check(history.columns(recipe.tags))
-    x_late = window_means(checked.scaled, recipe.windows, segment_starts(checked.cut), late)
-    estimate = np.clip(fits[chosen](x, y[rows])(x_late), *_limits(y[early]))
-    residuals = np.r_[y[tried] - unseen[chosen], y[late] - estimate]
-    scoring = Scoring(history, y, np.r_[tried, late], residuals, len(tried), lab_delay, lab_every)
-    validation = scoring.validation(candidates)
-    if validation.scores["sensor"].rmse >= validation.scores["mean"].rmse:
+    progress(0.85, "scoring on unseen data")
+    first -= len(table.rows) - len(trial.unseen.rows)
+    validation = score(history, y, trial, first, calibrate(trial, first, step, lab_delay), lead)
+    final = calibrate(trial, len(trial.errors), step, lab_delay)
+    scores = validation.scores
+    if scores["sensor"].rmse >= scores["mean"].rmse:
         warnings.append(f"On unseen data this sensor is no better than the mean of {target}. Do not rely on it.")
-
-    progress(0.9, "fitting on all data")
-    guard, rows, x = recipe.features(history, labelled, len(history))
-    learner = fits[chosen](x, y[rows])
-    used = replace(history, tags=(*recipe.tags, target), values=np.c_[history.columns(recipe.tags), y])
+    elif lead and scores["sensor"].rmse >= scores["last_lab"].rmse:
+        warnings.append(f"On unseen data this forecast is no better than the last reading of {target}.")
+    estimator = estimator_of(trial.final, final.shares, balance)
+    used = replace(history, tags=(*tags, target), values=np.c_[history.columns(tags), measured])
     return SoftSensor(
         target=target,
-        sample_time=history.sample_time,
-        method=chosen,
+        sample_time=step,
+        ahead=ahead,
+        method=method,
         guard=guard,
-        windows=recipe.windows,
-        learner=learner,
-        delays=recipe.delays(x, y[rows]),
-        effects=_effects(learner, x, recipe),
-        limits=_limits(y[labelled]),
-        spread=float(np.std(y[labelled])),
-        half_width=half_width(residuals),
-        lab_update=scoring.update,
+        estimator=estimator,
+        influences=influences(estimator, guard, whole),
+        limits=_limits(y[np.isfinite(y)], history.units.get(target, "Brix" if plant else "")),
+        spread=float(np.nanstd(y)),
+        half_width=final.half_width,
+        lab_update=final.update,
         units={tag: unit for tag, unit in history.units.items() if tag in used.tags},
         validation=validation,
         data=Provenance.of(used),
-        formulas=needed(history.formulas, recipe.tags),
+        formulas=needed(history.formulas, tags),
         warnings=tuple(warnings),
     )
 
 
-def _find_recipe(history: History, y: Floats, rows: Ints, prune: bool) -> _Recipe:
-    longest = min(int(np.clip(_MEMORY / history.sample_time, 256, 2048)), len(history) // 10)
-    tags = history.tags
-    checked = Inputs.learn(tags, history.values).check(history.values)
-    if prune and len(tags) > _MOST_INPUTS:
-        strength = np.abs(lag_correlations(checked.scaled, y[rows], rows, longest)).max(axis=0)
-        strongest = [tags[j] for j in np.sort(np.argsort(-strength)[:_MOST_INPUTS])]
-        return _find_recipe(history.select(strongest), y, rows, prune)
-    rows = sound_rows(checked, rows, min(longest, 32))
-    rows = rows[:: -(-len(rows) // _MOST_SEARCH_ROWS)]
-    delays = find_delays(checked.scaled, y[rows], rows, longest // 2)
-    choice = choose_features(checked.scaled, segment_starts(checked.cut), rows, y[rows], delays, longest, prune)
-    kept = sorted({window.input for window in choice.windows})
-    windows = tuple(replace(window, input=kept.index(window.input)) for window in choice.windows)
-    return _Recipe(tuple(tags[j] for j in kept), replace(choice, windows=windows))
-
-
-def _later_blocks(count: int) -> list[slice]:
-    """Four blocks that tile the later half of the rows. Each is predicted from all rows before it."""
-    return [slice(a, b) for a, b in pairwise(np.linspace(count / 2, count, 5).astype(int).tolist())]
+def _require_sound(history: History, method: str, ahead: float, plant: Evaporator | None) -> None:
+    require_known("method", [method], METHODS)
+    if history.looks_ahead:
+        raise CalandriaError("This history was smoothed, so each row knows its future. Train on the unsmoothed one.")
+    if (method in ("balance", "hybrid")) != (plant is not None):
+        raise CalandriaError("--method balance or hybrid and --plant, the evaporator's description, go together.")
+    if abs(ahead / history.sample_time - round(ahead / history.sample_time)) > 1e-6:
+        raise CalandriaError(
+            f"--ahead must be a whole number of rows, which are {format_duration(history.sample_time)}."
+        )
 
 
 def _candidates(
-    method: str, x: Floats, y: Floats, recipe: _Recipe, progress: Progress
-) -> Iterator[tuple[str, Fit, Floats]]:
-    """Each method to try, with its estimates for the later blocks."""
-    blocks = _later_blocks(len(y))
-
-    def ahead(fit: Fit) -> Floats:
-        return np.concatenate([fit(x[: b.start], y[: b.start])(x[b]) for b in blocks])
-
-    if method in ("auto", "ridge"):
-        progress(0.3, "trying ridge")
-        yield "ridge", recipe.ridge, ahead(recipe.ridge)
-    if method in ("auto", "pls"):
-        progress(0.35, "trying PLS")
-        paths = [[model(x[b]) for model in pls_path(x[: b.start], y[: b.start], 20)] for b in blocks]
-        by_size = [np.concatenate(parts) for parts in zip(*paths, strict=False)]
-        best = int(np.argmin([np.mean((y[blocks[0].start :] - value) ** 2) for value in by_size]))
-        yield "pls", partial(fit_pls, components=best + 1), by_size[best]
-    if method == "network" or (method == "auto" and len(y) >= _FEWEST_NETWORK_ROWS):
-        progress(0.45, "trying the network")
-        yield "network", recipe.network, ahead(recipe.network)
-
-
-def _pick(residuals: dict[str, Floats]) -> str:
-    """The first method, unless another beats it both overall and in three of the four blocks."""
-    errors = {name: np.array([np.mean(part**2) for part in np.array_split(e, 4)]) for name, e in residuals.items()}
-    first = next(iter(errors.values()))
-    worthy = [name for name, e in errors.items() if e is first or np.count_nonzero(e < 0.95 * first) >= 3]
-    return min(worthy, key=lambda name: errors[name].sum())
+    history: History,
+    target: str,
+    y: Floats,
+    named: Sequence[str] | None,
+    method: str,
+    plant: Evaporator | None,
+    warnings: list[str],
+) -> tuple[list[str], int]:
+    """The tags that may be inputs, and the row where the last fifth of the usable target values begins."""
+    labelled = np.flatnonzero(np.isfinite(y))
+    require_enough(len(labelled), target)
+    own = usable_inputs(history, target, plant.tags, labelled, warnings) if plant else []
+    tags = own if method == "balance" else usable_inputs(history, target, named, labelled, warnings)
+    labelled = labelled[np.isfinite(history.columns(tags)[labelled]).any(axis=1)]
+    require_enough(len(labelled), target)
+    split = int(labelled[len(labelled) * 4 // 5])
+    tags = usable_inputs(
+        history.select(tags).rows(0, split), target, named and tags, labelled[labelled < split], warnings
+    )
+    return list(dict.fromkeys([*own, *tags])), split
 
 
-def _limits(values: Floats) -> tuple[float, float]:
-    """The range seen, widened by its own size each way, but not below zero for a target that never was."""
+def _select(task: _Task, tags: list[str], split: int, choose: bool) -> tuple[list[str], list[int], Ints]:
+    """The inputs and their delays, from the rows before `split`; and the rows whose target value is a mistake."""
+    *_, table = task.table(tags, split)
+    gross = wild(table.target, 25.0)
+    mistaken, table = table.rows[gross], table.part(np.delete(np.arange(len(table.rows)), gross))
+    early = table.part(slice(None, int(np.searchsorted(table.rows, split)), -(-len(table.rows) // _MOST_SEARCH_ROWS)))
+    required = {tags.index(tag) for tag in task.plant.tags} if task.plant else set()
+    kept = sorted({*strongest(early), *required}) if choose and len(tags) > MOST_INPUTS else list(range(len(tags)))
+    early = early.only(kept)
+    delays = find_delays(early.scaled[:split], early.target, early.rows, early.longest // 2)
+    early = replace(early, delays=tuple(delays))
+    fit = fit_ridge(early)
+    if np.median(np.diff(table.rows)) > 1:  # lab values; an analyser's odd ones are too few to matter
+        mistaken = np.union1d(mistaken, table.rows[wild(table.target - fit(table.only(kept)), 5.0)])
+    final = sorted({*pruned(early, fit), *map(kept.index, required)}) if choose else range(len(kept))
+    return [tags[kept[j]] for j in final], [delays[j] for j in final], mistaken
+
+
+def _limits(values: Floats, unit: str) -> tuple[float, float]:
+    """The range seen, widened by its own size each way, but not past zero, or 100 %, for a target that never was."""
     low, high = float(values.min()), float(values.max())
-    floor = 2 * low - high
-    return max(floor, 0.0) if low >= 0 else floor, 2 * high - low
-
-
-def _effects(learner: Learner, x: Floats, recipe: _Recipe) -> Floats:
-    """The RMS change in the estimate when each input is held at its mean."""
-    x = x[:: -(-len(x) // _MOST_SEARCH_ROWS)]
-    owners = np.array([window.input for window in recipe.windows])
-    changes = [learner(np.where(owners == j, 0.0, x)) - learner(x) for j in range(len(recipe.tags))]
-    return read_only(np.sqrt(np.mean(np.square(changes), axis=1)))
+    floor, ceiling = 2 * low - high, 2 * high - low
+    percent = high <= 100 and any(sign in unit.casefold() for sign in ("%", "brix", "bx"))
+    return max(floor, 0.0) if low >= 0 else floor, min(ceiling, 100.0) if percent else ceiling

@@ -1,6 +1,5 @@
 """The whole job on the simulated evaporator: exports, sensor, model, closed loop and report."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -57,6 +56,7 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
         history.rows(0, split),
         options,
         promote=True,
+        force=True,
         progress=stage("Train the Brix sensor"),
     )
     wanted = IdentifyOptions(inputs=tuple(scenarios.STEP_SIZES), outputs=("Brix", "FT104"), every=60)
@@ -115,13 +115,10 @@ def _unseen_days(sensor: SoftSensor, history: History, record: Record, split: in
 def _brix_control(sensor: SoftSensor, model: DynamicModel) -> Driver:
     """A DMC whose only Brix is the sensor's estimate from the samples so far."""
     controller = DMC(model, inputs=scenarios.MANIPULATED, outputs={"Brix": {"setpoint": scenarios.BRIX_TARGET}})
-    recent: deque[list[float]] = deque(maxlen=sensor.memory + 1)
+    stream = sensor.stream()
 
     def drive(time: pd.Timestamp, values: Values) -> Values:
-        recent.append([values[tag] for tag in sensor.inputs])
-        times = pd.date_range(end=time, periods=len(recent), freq=pd.Timedelta(seconds=sensor.sample_time))
-        estimates = sensor.estimate(History(times, sensor.inputs, np.array(recent), sensor.sample_time))
-        brix = None if estimates.status[-1] == "bad" else float(estimates.value[-1])
-        return controller.step({**values, "Brix": brix}).inputs
+        estimate = stream.push(time, values)[-1]
+        return controller.step({**values, "Brix": None if estimate.status == "bad" else estimate.value}).inputs
 
     return drive

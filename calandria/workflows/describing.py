@@ -23,6 +23,9 @@ def describe(registry: Registry, which: str | ModelVersion) -> Document:
         found |= {
             "target": model.target,
             "method": model.method,
+            "shares": model.shares,
+            "ahead": model.ahead,
+            "constants": model.estimator.balance and model.estimator.balance.constants,
             "memory": model.memory,
             "input_details": model.input_table().to_dict("index"),
             "scores": {name: asdict(score) for name, score in model.validation.scores.items()},

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import StrictInt, model_validator
+from pydantic import StrictInt, field_validator, model_validator
 
 from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError
@@ -16,7 +16,9 @@ from calandria.identification.fitting import fit_model
 from calandria.identification.model import DynamicModel
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.registry import Registry
+from calandria.softsensors.evaporator import parse_evaporator
 from calandria.softsensors.sensor import SoftSensor
+from calandria.workflows.challenging import Verdict, challenge
 from calandria.workflows.describing import describe
 from calandria.workflows.reading import LabRecords, Records, history_of, labs_of
 
@@ -34,8 +36,17 @@ class TrainOptions(_FitOptions):
 
     target: str
     inputs: Names | None = None
+    ahead: SecondsFromZero = 0.0
+    plant: str | None = None  # the TOML itself
     lab_delay: SecondsFromZero | None = None
     lab_every: Seconds | None = None
+
+    @field_validator("plant")
+    @classmethod
+    def _readable_plant(cls, text: Any) -> Any:
+        if text is not None:
+            parse_evaporator(text)
+        return text
 
     @model_validator(mode="after")
     def _lab_every_needs_a_delay(self) -> Self:
@@ -78,6 +89,7 @@ def fit_and_register(
     *,
     lab: LabRecords | None = None,
     promote: bool = False,
+    force: bool = False,
     progress: Progress = silent,
 ) -> Document:
     """Fit, register and describe. The store is not touched until the fit has succeeded."""
@@ -88,14 +100,24 @@ def fit_and_register(
         _train(data, options, lab, fitting) if isinstance(options, TrainOptions) else _identify(data, options, fitting)
     )
     progress(0.9, "registering")
-    return describe(registry, registry.register(model, name, promote=promote))
+    verdict = challenge(registry, name, model, data, options.reading) if promote and not force else Verdict(True, "")
+    version = registry.register(model, name, promote=promote and verdict.wins)
+    if not verdict.wins:
+        raise CalandriaError(
+            f"{version} is registered but not promoted: {verdict.why} To use it anyway, train with --force or run "
+            f"`calandria models promote {version}`."
+        )
+    found = describe(registry, version)
+    return found | {"warnings": found["warnings"] + [verdict.why] * bool(verdict.why)}
 
 
 def _train(data: Records, options: TrainOptions, lab: LabRecords | None, progress: Progress) -> SoftSensor:
     target, inputs = options.target, list(dict.fromkeys(options.inputs or ())) or None
     own = [target] if lab is None else []
-    tags = list(dict.fromkeys([*own, *inputs])) if inputs else None
-    history = history_of(data, options.reading, tags=tags, sparse=own, held=inputs or ())
+    plant = None if options.plant is None else parse_evaporator(options.plant)
+    named = [*(inputs or ()), *(plant.tags if plant else ())]
+    tags = list(dict.fromkeys([*own, *named])) if inputs else None
+    history = history_of(data, options.reading, tags=tags, sparse=own, held=named)
     if lab is not None:
         history = _with_labs(history, target, labs_of(lab, target, options.reading))
 
@@ -106,6 +128,8 @@ def _train(data: Records, options: TrainOptions, lab: LabRecords | None, progres
         target,
         inputs=inputs,
         method=options.method,
+        ahead=options.ahead,
+        plant=plant,
         lab_delay=options.lab_delay,
         lab_every=options.lab_every,
         progress=progress,

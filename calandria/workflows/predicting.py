@@ -1,10 +1,13 @@
 """Running a model over a record. Files and REST both come through here."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+
+import pandas as pd
 
 from calandria.core.errors import CalandriaError
 from calandria.core.history import History
-from calandria.core.readings import Readings
+from calandria.core.readings import Readings, parse_times
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.formats import Model
 from calandria.softsensors.estimates import Estimates
@@ -13,7 +16,7 @@ from calandria.workflows.reading import Files, history_of, labs_of, readings_of
 
 
 def predict(
-    model: Model, data: Files | Readings, options: ReadOptions, lab: Files | None = None
+    model: Model, data: Files | Readings, options: ReadOptions, lab: Files | None = None, resets: Sequence[str] = ()
 ) -> Estimates | History:
     """A sensor's estimates or a dynamic model's outputs, on the model's own grid.
 
@@ -30,5 +33,6 @@ def predict(
     if lab is None:
         return model.estimate(readings)
     labs = labs_of(lab, model.target, options)
-    estimates = model.estimate(readings, labs)
+    times = parse_times(pd.Series(resets, dtype=object))
+    estimates = model.estimate(readings, labs, list(times if times.tz else times.tz_localize(options.zone)))
     return replace(estimates, warnings=(*estimates.warnings, *labs.warnings))

@@ -1,32 +1,25 @@
-"""Ridge and partial least squares, fitted by scikit-learn."""
+"""Partial least squares, fitted by scikit-learn."""
 
 import warnings
 
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.linear_model import Ridge
 
 from calandria.core.arrays import Floats, read_only
 from calandria.softsensors.learners import Linear
 
-
-def fit_ridge(features: Floats, target: Floats, priors: Floats, shares: Floats) -> Linear:
-    """The average, by `shares`, of ridge fits that minimise mean((y - x . w - b)^2) + |w / prior|^2.
-
-    `priors` has shape (fits, features): how large each weight may be. Zero leaves a feature out.
-    """
-    weights, intercept = np.zeros(features.shape[1]), 0.0
-    for prior, share in zip(priors, shares, strict=True):
-        used = prior > 0
-        fitted = Ridge(alpha=len(target), solver="cholesky").fit(features[:, used] * prior[used], target)
-        weights[used] += share * fitted.coef_ * prior[used]
-        intercept += share * fitted.intercept_
-    return Linear(read_only(weights), float(intercept))
+_MOST_COMPONENTS, _MOST_ROWS = 20, 5000
 
 
-def fit_pls(features: Floats, target: Floats, components: int) -> Linear:
-    """Regress on the `components` directions of the features that covary most with the target."""
-    return pls_path(features, target, components)[-1]
+def fit_pls(features: Floats, target: Floats) -> Linear:
+    """Regress on the directions that covary most with the target: as many as predict left-out blocks best."""
+    thinned = slice(None, None, -(-len(target) // _MOST_ROWS))
+    x, y = features[thinned], target[thinned]
+    errors = []
+    for block in np.array_split(np.arange(len(y)), 3):
+        path = pls_path(np.delete(x, block, axis=0), np.delete(y, block), _MOST_COMPONENTS)
+        errors.append([np.sum((y[block] - model(x[block])) ** 2) for model in path])
+    return pls_path(x, y, int(np.argmin([sum(sums) for sums in zip(*errors, strict=False)])) + 1)[-1]
 
 
 def pls_path(features: Floats, target: Floats, most: int) -> list[Linear]:

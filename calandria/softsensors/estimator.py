@@ -1,0 +1,55 @@
+"""From checked inputs to an uncorrected estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from calandria.core.arrays import Floats, Ints
+from calandria.softsensors.balance import Balance
+from calandria.softsensors.features import Window, window_means
+from calandria.softsensors.inputs import Inputs
+from calandria.softsensors.learners import Member
+
+_BLOCK = 20_000  # rows of features held at once
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """estimate[t] = balance(inputs up to t) + the sum of the members, on the window means at t."""
+
+    windows: tuple[Window, ...]
+    members: tuple[Member, ...]
+    balance: Balance | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.members or self.balance) or not np.isfinite(self.blend(np.zeros((1, len(self.windows))))).all():
+            raise ValueError("the weights are not all numbers")
+
+    @property
+    def reach(self) -> int:
+        """How many samples before the present one it uses."""
+        return max([self.balance.memory if self.balance else 0, *(window.reach for window in self.windows)])
+
+    @property
+    def warm_up(self) -> int:
+        return max([self.balance.warm_up if self.balance else 0, *(window.reach for window in self.windows)])
+
+    @property
+    def shares(self) -> Mapping[str, float]:
+        return {member.name: member.share for member in self.members}
+
+    def windows_of(self, j: int) -> list[Window]:
+        """The spans of input j's past that matter, as windows on a single signal."""
+        spans = {(window.delay, window.width) for window in self.windows if window.input == j}
+        if self.balance and self.balance.tags[j] in self.balance.plant.tags:
+            spans.add((0, max(1, self.balance.warm_up // 2)))
+        return [Window(0, *span) for span in sorted(spans or {(0, 1)})]
+
+    def blend(self, features: Floats) -> Floats:
+        return sum((member(features) for member in self.members), np.zeros(features.shape[:-1]))
+
+    def __call__(self, guard: Inputs, scaled: Floats, starts: Ints, rows: Ints) -> Floats:
+        blocks = np.array_split(rows, -(-len(rows) // _BLOCK))
+        found = np.concatenate([self.blend(window_means(scaled, self.windows, starts, block)) for block in blocks])
+        return found + self.balance(guard.mean + guard.scale * scaled, starts)[rows] if self.balance else found
