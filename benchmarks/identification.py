@@ -34,7 +34,11 @@ def step_test(inputs, outputs, rows, seed=0, noise_pole=0.9):
     noise = lfilter([np.sqrt(1 - noise_pole**2)], [1, -noise_pole], rng.normal(size=y.shape))
     names = [f"u{j}" for j in range(inputs)], [f"y{i}" for i in range(outputs)]
     values = np.r_[u, y + 0.3 * y.std(axis=1, keepdims=True) * noise].T
-    return pd.DataFrame(values, pd.date_range("2026-01-01", periods=rows, freq="1min"), sum(names, [])), *names, steps
+    return (
+        pd.DataFrame(values, pd.date_range("2026-01-01", periods=rows, freq="1min"), names[0] + names[1]),
+        *names,
+        steps,
+    )
 
 
 def timed(size, method):

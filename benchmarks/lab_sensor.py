@@ -49,7 +49,7 @@ def main():
     given = parser.parse_args()
     for method in given.methods:
         table = pd.DataFrame([trial(seed, method, method == "auto") for seed in given.seeds], given.seeds)
-        table.loc["mean"] = table.mean(numeric_only=True)
+        table = pd.concat([table, table.mean(numeric_only=True).to_frame("mean").T])
         print(method, table.round(2).to_string(), sep="\n", flush=True)
 
 

@@ -92,7 +92,11 @@ def step_test(
 
     plan = plan_step_test(amplitudes_of(move), settling, every=every or "1min", duration=duration, seed=seed)
     write_table(plan, out)
-    finish({"rows": len(plan), "out": str(out), **plan.attrs}, json, views.show_step_test)
+    finish(
+        {"rows": len(plan), "out": str(out), **{str(key): value for key, value in plan.attrs.items()}},
+        json,
+        views.show_step_test,
+    )
 
 
 @reads_files

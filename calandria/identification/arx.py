@@ -37,7 +37,11 @@ def fit_arx(data: Experiment) -> list[Channel]:
     search = _Search(flat + 1e-11 * len(rows) * np.eye(len(flat)), len(rows), data.priors, lags + 1)
     fits = [search.best(na) for na in reversed(orders)]
     fits = fits if data.order is not None else sorted(fits, key=lambda fit: fit[0])
-    return next(channels for _, channels in fits if all(c.stable for c in channels))
+    stable = [channels for _, channels in fits if all(c.stable for c in channels)]
+    if data.order is None and any(prior.dead_time is not None for prior in data.priors):
+        # With a dead time that is too long, the past outputs predict well alone, and BIC cannot see the harm.
+        return min(stable, key=lambda channels: np.nanvar(data.centred(data.y - data.drive.respond(channels))))
+    return stable[0]
 
 
 class _Search:

@@ -70,9 +70,8 @@ def output_warnings(model: DynamicModel, tag: str, fit: OutputFit) -> Iterator[s
 
 
 def model_warnings(model: DynamicModel) -> Iterator[str]:
-    grades = model.grades.stack()
-    present = (model.gains != 0).stack()
-    if doubtful := [f"{tag} -> {output}" for output, tag in grades.index[(grades == "D") & present]]:
+    poor = np.argwhere((model.grades.to_numpy() == "D") & (model.gains.to_numpy() != 0))
+    if doubtful := [f"{model.inputs[j]} -> {model.outputs[i]}" for i, j in poor]:
         yield f"Uncertain curves: do not trust {listing(doubtful)}. Test for longer, or with larger moves."
     if len(model.outputs) <= len(model.inputs):
         yield from singularity_warnings(model.gains.to_numpy())

@@ -72,7 +72,7 @@ class Channel:
 
     def respond(self, u: Floats) -> Floats:
         """The output for deviations `u`, after a steady past at u[0]."""
-        return self._filter(u - u[0]) + self.gain * u[0]
+        return self._filter(u - u[0]) + self.gain * float(u[0])
 
     def step(self, samples: int) -> Floats:
         """The response 0, 1, ..., `samples` samples after a unit step."""
@@ -93,7 +93,7 @@ def average(channels: Sequence[Channel], weights: Sequence[float]) -> Channel:
 
 
 def settling_samples(channels: Sequence[Channel], longest: int, within: float = 0.02) -> int:
-    """When every channel is `within` that share of its end. Those under a quarter of the largest count as that large."""
+    """When every channel is `within` that share of its end. None counts as under a quarter of the largest."""
     steps = np.array([np.r_[channel.step(longest), channel.gain] for channel in channels])
     peaks = np.abs(steps).max(axis=1)
     band = within * np.maximum(peaks, 0.25 * peaks.max())

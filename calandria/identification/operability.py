@@ -65,7 +65,8 @@ def operability(
     gains = model.gains.loc[outputs, inputs].to_numpy()
     rise = model.horizon * model.sample_time / 2 if rise_time is None else to_seconds(rise_time)
     least, warnings = minimised_condition_number(gains), singularity_warnings(gains)
-    zeros, rpn = None, None
+    zeros: tuple[complex, ...] | None = None
+    rpn = None
     if len(inputs) == len(outputs):
         zeros, rpn = (), np.inf
     if len(inputs) == len(outputs) and np.isfinite(least):
@@ -107,7 +108,7 @@ def relative_gains(gains: Floats) -> Floats:
     rows, columns = _balance(gains)
     # The RGA of a wide matrix depends on the units of its inputs, and that of a tall one on those of its outputs.
     balanced = gains * rows[:, None] * columns
-    return np.asarray(balanced * np.linalg.pinv(balanced, 1 / _SINGULAR).T) + 0.0
+    return np.asarray(balanced * np.linalg.pinv(balanced, 1 / _SINGULAR).T + 0.0)
 
 
 def minimised_condition_number(matrix: Matrix) -> float:
@@ -127,7 +128,8 @@ def minimised_condition_number(matrix: Matrix) -> float:
         return float(value), np.r_[np.abs(left) ** 2 @ pull, pull @ np.abs(right) ** 2]
 
     def scaled(logs: Floats) -> Matrix:
-        return np.asarray(balanced * np.exp(logs[: len(rows), None] + logs[len(rows) :]))
+        found: Matrix = balanced * np.exp(logs[: len(rows), None] + logs[len(rows) :])
+        return found
 
     logs = np.zeros(len(rows) + len(columns))
     for power in (20.0, 1000.0):
@@ -152,6 +154,7 @@ def _ranked_subsets(gains: Floats) -> list[tuple[tuple[int, ...], float]]:
     kept = list(range(inputs))
     while comb(len(kept), outputs) > _MOST_SUBSETS:
         kept.pop(int(np.argmin(relative_gains(gains[:, kept]).sum(axis=0))))
+    scored: list[tuple[tuple[int, ...], float]]
     scored = [(subset, minimised_condition_number(gains[:, subset])) for subset in combinations(kept, outputs)]
     strength = np.linalg.norm(gains * _balance(gains)[0][:, None], axis=0)
     return sorted(scored, key=lambda item: (round(item[1], 2), -strength[list(item[0])].prod()))[:_RANKED]

@@ -56,7 +56,7 @@ def fit_pem(
             break
     found = search.polish([shape.within_sample() for shape in search.polish(found.shapes, 3).shapes], 1)
     cost = found.cost + sum(map(search.charge, found.shapes))
-    covariance = np.linalg.inv(found.information) if found.shapes else np.eye(0)
+    covariance = np.asarray(np.linalg.inv(found.information) if found.shapes else np.eye(0), float)
     return LowOrderFit(found.shapes, data.inputs, len(bench.y), cost, covariance)
 
 
@@ -110,7 +110,7 @@ class _Search:
         gram = responses @ responses.T
         for j in range(len(bench.u)):
             responses[j] = gram[j] = gram[:, j] = 0
-            inverse = np.linalg.pinv(gram, 1e-10, hermitian=True)
+            inverse = np.asarray(np.linalg.pinv(gram, 1e-10, hermitian=True), float)
             best = self._best_form(j, current.pop(j, None), _Beside(self._weigh, responses, inverse), target, plain)
             if best:
                 current[j] = best

@@ -35,7 +35,8 @@ def prepare(drive: Drive, input_spread: Floats, outputs: Floats, i: int, known: 
     """Output i of `outputs`, whose shape is (times, outputs). Constant inputs and known zero channels are left out."""
     y = np.where(frozen(outputs[:, i]), np.nan, outputs[:, i])
     mended = y.copy()
-    if not any(spikes(u)[0].size for u in drive.u[:50_000].T):  # the response to a pulse looks like a spike
+    pulsed = any(np.sum(spikes(u)[1] ** 2) > 0.5 * len(u) * np.nanvar(u) for u in drive.u[:50_000].T)
+    if not pulsed:  # the response to a pulse looks like a spike
         rows, apart = spikes(y)
         mended[rows] -= apart
         small = rows[np.abs(apart) < _GROSS * np.nanstd(mended)]

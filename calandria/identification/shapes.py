@@ -107,7 +107,7 @@ class Refined:
 
 
 def misfit(error: Floats) -> float:
-    return len(error) * float(np.log(max(error @ error / len(error), SMALLEST_VARIANCE)))
+    return len(error) * float(np.log(max(float(error @ error) / len(error), SMALLEST_VARIANCE)))
 
 
 def refine(
@@ -131,7 +131,7 @@ def refine(
     damping = 1e-4
     for _ in range(steps):
         slopes = np.vstack([weigh(s.slopes(u[s.input], r)) for s, r in zip(shapes, responses, strict=True)])
-        values, variance = stacked("values"), max(error @ error / len(error), SMALLEST_VARIANCE)
+        values, variance = stacked("values"), max(float(error @ error) / len(error), SMALLEST_VARIANCE)
         information = slopes @ slopes.T / variance + np.diag(tightness)
         downhill = slopes @ error / variance - tightness * (values - centre)
         before = cost

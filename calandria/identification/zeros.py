@@ -1,6 +1,7 @@
 """Right-half-plane zeros of a square model."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ def unstable_zeros(channels: Sequence[Sequence[Channel]], horizon: int) -> list[
         for row, lags in zip(channels, shared, strict=True)
     ]
 
-    def determinant(s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def determinant(s: NDArray[Any]) -> NDArray[np.complex128]:
         matrices = np.array([[channel.at(np.exp(s)) for channel in row] for row in trimmed]).transpose(2, 0, 1)
         return np.asarray(np.linalg.det(matrices / scale))
 

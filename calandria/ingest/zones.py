@@ -47,7 +47,7 @@ def repeated_autumn_hour(wall: Ints) -> Mask:
         return found
     rows = np.flatnonzero(again)
     night = to_index(wall[rows] + HOUR)  # Brazil's clocks went back at midnight, from Sunday into Saturday
-    found[rows] = (night.dayofweek == 6) & (night.hour <= 4) & night.month.isin([2, 3, 4, 9, 10, 11])
+    found[rows] = (night.day_of_week == 6) & (night.hour <= 4) & night.month.isin([2, 3, 4, 9, 10, 11])
     for start, stop in stretches(found):  # a row merely written twice leaves no hour to go over
         gap = wall[start] - wall[start - 2] if start > 1 else HOUR
         if stop - start == 1 and wall[start] == wall[start - 1] and gap < HOUR // 2:

@@ -54,8 +54,9 @@ def _parity(sensor: SoftSensor) -> Section:
 
 
 def sensor_inputs(sensor: SoftSensor) -> Section:
+    memory = format_duration((sensor.estimator.warm_up + 1) * sensor.sample_time)
     text = (
-        f"An estimate uses the last {format_duration((sensor.estimator.warm_up + 1) * sensor.sample_time)} of these tags. By the "
+        f"An estimate uses the last {memory} of these tags. By the "
         "delay, half of an input's response is over. The effect is how far the estimate typically moves with it, and "
         "the gain how far for a lasting rise of one unit. Where inputs overlap, gains are not causes. An input is "
         "flagged beyond a tenth of its range outside it."

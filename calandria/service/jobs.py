@@ -24,6 +24,7 @@ class _Job(ReadOptions):
     dataset: str
     name: str
     promote: bool = False
+    force: bool = False
 
 
 class TrainJob(_Job, TrainOptions):

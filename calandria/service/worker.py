@@ -26,7 +26,9 @@ def work(home: Path, id_: str) -> None:
             own = ReadOptions.of({"tz": job.tz} | datasets.get(job.lab_dataset)["options"])
             labs = labs_of(datasets.sources(job.lab_dataset), job.target, own)
         data = datasets.sources(job.dataset)
-        result = fit_and_register(Registry(home), job.name, data, job, lab=labs, promote=job.promote, progress=progress)
+        result = fit_and_register(
+            Registry(home), job.name, data, job, lab=labs, promote=job.promote, force=job.force, progress=progress
+        )
     except CalandriaError as error:
         records.save(record | {"state": "failed", "error": str(error)})
     else:

@@ -100,7 +100,7 @@ def fit_balance(
     kept = slice(None, None, -(-len(rows) // _MOST_FITTED))
     rows, brix = rows[kept], brix[kept]
     usual = np.median(values[rows], axis=0, keepdims=True)
-    pressures = [_read(part.pressure, tags, usual)[0] for part in (plant.steam, *plant.effects)]
+    pressures = [_read(p, tags, usual)[0] for p in (plant.steam.pressure, *(e.pressure for e in plant.effects))]
     if not (_PRESSURES[0] < pressures[-1] and pressures[0] < _PRESSURES[1] and (np.diff(pressures) < 0).all()):
         raise CalandriaError(
             f"From the steam to the last effect, the usual pressures read {', '.join(f'{p:.3g}' for p in pressures)} "
@@ -119,7 +119,7 @@ def fit_balance(
 
     def misfit(logs: Floats) -> Floats:
         errors = (tried(logs).at(values, starts, rows) - brix) * np.sqrt(min(1, 100 / len(rows)))
-        return np.r_[errors, 2 * (logs - logs.mean()), 0.1 * logs.mean()]
+        return np.hstack([errors, 2 * (logs - logs.mean()), 0.1 * logs.mean()])
 
     common = min(np.linspace(-1.5, 1.5, 21), key=lambda log: np.abs(misfit(np.full(len(given), log))).sum())
     found = least_squares(misfit, np.full(len(given), common), loss="soft_l1", f_scale=2, diff_step=1e-4, max_nfev=15)

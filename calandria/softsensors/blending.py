@@ -18,7 +18,14 @@ from calandria.softsensors.table import Table
 _PARTS, _DRAWS = 12, 60
 _SMALLEST_SHARE = 0.04
 _SHRINKAGE = 0.06
-_USUAL_SHARES = {"ridge": 1.0, "drift-free ridge": 1.0, "log ridge": 1.0, "trees": 0.8}
+_USUAL_SHARES = {
+    "ridge": 1.0,
+    "drift-free ridge": 1.0,
+    "log ridge": 1.0,
+    "bayesian ridge": 8.0,
+    "trees": 0.8,
+    "static trees": 0.8,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +57,7 @@ def shares(errors: Floats, names: Sequence[str]) -> Floats:
 
     With many rows, these are the non-negative shares that leave the least squared error, averaged over random draws
     of blocks so that a member must win widely to take it all. A few dozen rows cannot show a winner: there a member
-    keeps its usual share, unless it does worse than the first.
+    keeps its usual share, less as it does worse than the best.
     """
     if len(names) < 2:
         return np.ones(len(names))
@@ -65,7 +72,7 @@ def shares(errors: Floats, names: Sequence[str]) -> Floats:
         found = nnls(root, np.linalg.solve(root.T, np.ones(len(names))))[0]
         learnt += found / found.sum() / _DRAWS
     losses = np.mean(errors**2, axis=0) + 1e-300
-    usual = np.array([_USUAL_SHARES.get(name, 0.1) for name in names]) * np.minimum(losses[0] / losses, 1) ** 2
+    usual = np.array([_USUAL_SHARES.get(name, 0.1) for name in names]) * (losses.min() / losses) ** 3
     trust = np.clip((len(errors) - 150) / 500, 0, 1)
     total = trust * learnt + (1 - trust) * usual / usual.sum()
     total *= total >= _SMALLEST_SHARE

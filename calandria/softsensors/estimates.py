@@ -11,12 +11,14 @@ from calandria.core.arrays import Floats
 
 
 class RawEstimate(NamedTuple):
-    """Before any lab correction. `doubt` is the standard deviation that failed inputs add to it."""
+    """Before any lab correction. `doubt` is the standard deviation that failed inputs add to it, and
+    `unsettled` that of taking the past as steady."""
 
     value: float
     doubt: float
     bad: bool
     reasons: tuple[str, ...]
+    unsettled: float = 0.0
 
 
 class Estimate(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, Stored
 from calandria.softsensors.balance import Balance
 from calandria.softsensors.features import Window, window_means
-from calandria.softsensors.inputs import Inputs
+from calandria.softsensors.inputs import Checked, Inputs
 from calandria.softsensors.learners import Member
 
 _BLOCK = 20_000  # rows of features held at once
@@ -16,15 +16,24 @@ _BLOCK = 20_000  # rows of features held at once
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """estimate[t] = balance(inputs up to t) + the sum of the members, on the window means at t."""
+    """estimate[t] = balance(inputs up to t) + the sum of the members, on the window means at t.
+
+    While input j alone is lost, row j of `fallbacks` adds a linear function of the means; its last value is a constant.
+    `losses[j]` is the RMS error that remains then, and `cold_error` that of an estimate from a single row.
+    """
 
     windows: tuple[Window, ...]
     members: tuple[Member, ...]
     balance: Balance | None = None
+    fallbacks: Stored | None = None
+    losses: Stored | None = None
+    cold_error: float = 0.0
 
     def __post_init__(self) -> None:
         if not (self.members or self.balance) or not np.isfinite(self.blend(np.zeros((1, len(self.windows))))).all():
             raise ValueError("the weights are not all numbers")
+        if self.fallbacks is not None and self.fallbacks.shape[1:] != (len(self.windows) + 1,):
+            raise ValueError("the fallbacks do not match the windows")
 
     @property
     def reach(self) -> int:
@@ -49,7 +58,20 @@ class Estimator:
     def blend(self, features: Floats) -> Floats:
         return sum((member(features) for member in self.members), np.zeros(features.shape[:-1]))
 
-    def __call__(self, guard: Inputs, scaled: Floats, starts: Ints, rows: Ints) -> Floats:
+    def __call__(self, guard: Inputs, checked: Checked, starts: Ints, rows: Ints) -> Floats:
         blocks = np.array_split(rows, -(-len(rows) // _BLOCK))
-        found = np.concatenate([self.blend(window_means(scaled, self.windows, starts, block)) for block in blocks])
-        return found + self.balance(guard.mean + guard.scale * scaled, starts)[rows] if self.balance else found
+        found = np.concatenate([self._learnt(checked, starts, block) for block in blocks])
+        return found + self.balance(guard.mean + guard.scale * checked.scaled, starts)[rows] if self.balance else found
+
+    def _learnt(self, checked: Checked, starts: Ints, rows: Ints) -> Floats:
+        features = window_means(checked.scaled, self.windows, starts, rows)
+        found, failed = self.blend(features), np.flatnonzero(checked.lost.any(axis=0))
+        if self.fallbacks is None or not failed.size:
+            return found
+        # A fallback comes in as the failure fills the windows, and gives way if a second input fails.
+        span = [Window(j, 0, self.reach // 3 + 1) for j in range(len(failed))]
+        lost = window_means(checked.lost[:, failed].astype(float), span, starts, rows)
+        alone = np.maximum(2 * lost - lost.sum(axis=1, keepdims=True), 0)
+        return np.asarray(
+            found + np.sum(alone * (np.c_[features, np.ones(len(rows))] @ self.fallbacks[failed].T), axis=1)
+        )

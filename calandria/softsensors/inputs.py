@@ -12,6 +12,8 @@ from calandria.core.signals import freeze_limit, unchanged_for
 
 _MARGIN = 0.1  # share of the training range by which an input may leave it unremarked
 _ABSURD = 2.0  # beyond this many ranges outside, a value is not used at all
+_FAR = 0.35  # beyond this many, only if the other inputs bear it out
+_LEEWAY = 2.5  # times the largest usual disagreement
 _RECENT = 3  # rows that a spike is judged against, and that a disagreement must last
 
 
@@ -21,6 +23,7 @@ class Checked:
 
     scaled: Floats  # standardised, with failed values reconstructed
     doubt: Floats  # standard deviation of the error in `scaled`; 0 for a value that is used as it is
+    lost: Mask  # values that were reconstructed
     flags: dict[str, Mask]  # by what is wrong
     cut: Mask  # rows with no usable input
 
@@ -83,7 +86,7 @@ class Inputs:
             steady,
             read_only(correlation),
             read_only(np.where([limit is None for limit in steady], 1e6, np.maximum(2.5 * jumps, 1.5))),
-            read_only(2.5 * usual),
+            read_only(_LEEWAY * usual),
         )
 
     @property
@@ -101,6 +104,11 @@ class Inputs:
         precision = np.linalg.inv(self.correlation)
         return np.asarray(precision / (np.diag(precision) * self.leeway))
 
+    @cached_property
+    def unexplained(self) -> Floats:
+        """The standard deviation of what the others leave of each standardised input."""
+        return np.asarray(np.diag(np.linalg.inv(self.correlation)) ** -0.5)
+
     def quick_tests(self) -> tuple[Floats, Floats]:
         """A and c. If |A [row before, row] - c| < 1 throughout for three rows, the last is healthy unless frozen."""
         now, steps = np.diag(1 / ((0.5 + _MARGIN) * (self.high - self.low) + 1e-300)), np.diag(_RECENT / self.jump)
@@ -113,7 +121,8 @@ class Inputs:
         """Flag each value, using only the past, and stand in for the unusable ones.
 
         A spike becomes the median of the three values before it. With correlations R, other lost inputs l are taken as
-        z_l = R_lk R_kk^-1 z_k from the kept ones k. A frozen input is lost only if the others tell most of it.
+        z_l = R_lk R_kk^-1 z_k from the kept ones k. A frozen input is lost only if the others tell most of it,
+        and one out of range if it is far out or flat, and the others do not bear it out.
         """
         missing = ~np.isfinite(values)
         beyond = np.maximum(self.low - values, values - self.high) / self._span
@@ -127,8 +136,11 @@ class Inputs:
         before = _recent_median(scaled)
         spike = np.abs(scaled - before) > self.jump
         scaled = np.where(spike, before, scaled)
-        lost |= frozen & (np.diag(np.linalg.inv(self.correlation)) > 2)
-        culprit, gross = self._odd_one_out(self._filled(scaled, lost))
+        lost |= frozen & (self.unexplained**2 < 0.5)
+        filled = self._filled(scaled, lost)
+        culprit, gross = self._odd_one_out(filled)
+        flat = np.r_[np.zeros_like(lost[:1]), values[1:] == values[:-1]]
+        lost |= outside & (flat | (beyond > _FAR)) & (np.abs(filled @ self._disagreement) > 1 / _LEEWAY)
         lost |= culprit & (gross | outside)
         doubt = np.where(spike, 1e-3, 0.0)
         for pattern, rows in _patterns(lost | frozen):
@@ -136,7 +148,12 @@ class Inputs:
             doubt[np.ix_(rows, pattern)] = np.sqrt(np.maximum(1 - explained, 1e-6))
         flags = {"missing": missing, "frozen": frozen, "spike": spike, "out of range": outside}
         flags["disagrees with the other inputs"] = culprit & ~(frozen | outside)
-        return Checked(self._filled(scaled, lost), doubt, flags, cut)
+        return Checked(self._filled(scaled, lost), doubt, lost, flags, cut)
+
+    def stand_in(self, scaled: Floats, j: int) -> Floats:
+        """Input j as it would be reconstructed, were it alone lost."""
+        lost = np.arange(len(self.tags)) == j
+        return np.asarray(scaled[:, ~lost] @ self._regression(lost))[:, 0]
 
     def _filled(self, scaled: Floats, lost: Mask) -> Floats:
         scaled = np.array(scaled, order="F")
@@ -149,9 +166,9 @@ class Inputs:
         culprit, gross = np.zeros(scaled.shape, bool), np.zeros(scaled.shape, bool)
         apart = scaled @ self._disagreement
         broken = (np.abs(apart) > 1).any(axis=1)
-        rows = np.flatnonzero(np.convolve(broken, np.ones(_RECENT))[: len(broken)] == _RECENT)
+        rows = np.flatnonzero(np.convolve(broken, np.ones(_RECENT))[: len(scaled)] == _RECENT)
         if len(self.tags) > 1 and rows.size:
-            surprise = apart[rows] * self.leeway * np.sqrt(np.diag(np.linalg.inv(self.correlation)))
+            surprise = apart[rows] * self.leeway / self.unexplained
             worst = np.abs(surprise).argmax(axis=1)
             size = apart[rows, worst]
             rest = apart[rows] - (size * self.leeway[worst])[:, None] * self._disagreement[worst]

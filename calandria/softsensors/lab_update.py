@@ -12,6 +12,7 @@ from calandria.core.times import NO_TIME, SECOND
 RECENT = 24  # results that a correction uses
 _JUDGED = 60  # results whose errors set the interval
 _PRIOR_RESULTS = 15  # what the interval from training counts for, beside them
+_QUANTILE = 0.92  # for 90 %: errors come in runs, so recent ones understate the next
 _SUSTAINED = 8  # results
 NEEDED_RESULTS = 2 * (RECENT + _JUDGED)  # older ones no longer matter, unless the lab runs far behind
 _SLOW = 300.0  # lab periods
@@ -46,12 +47,14 @@ class Results:
     """Lab results less the uncorrected estimates, at the grid times `sampled`. Each may be used from `known`.
 
     A later result for the same time replaces the earlier one. At each of `resets`, all earlier samples are forgotten.
+    `doubts` is a further standard deviation in each residual that says nothing of later ones.
     """
 
     sampled: Ints
     known: Ints
     residuals: Floats
     resets: tuple[int, ...] = ()
+    doubts: Floats | float = 0.0
 
 
 class Corrected(NamedTuple):
@@ -108,7 +111,7 @@ class LabUpdate:
         judged = surprise[events.members[seen]]
         prior = np.broadcast_to(self.width * _NORMAL_SIZES, (len(seen), _PRIOR_RESULTS))
         sizes = np.sort(np.c_[np.abs(judged), prior], axis=1)
-        width = sizes[np.arange(len(seen)), np.ceil(0.9 * np.isfinite(sizes).sum(axis=1)).astype(int) - 1]
+        width = sizes[np.arange(len(seen)), np.ceil(_QUANTILE * np.isfinite(sizes).sum(axis=1)).astype(int) - 1]
         lately = np.append(results.residuals, np.nan)[events.members[seen, -_SUSTAINED:]]
         one_sided = _beyond(judged[:, -_SUSTAINED:], np.maximum(width, self.width)[:, None])
         drifting = one_sided | _beyond(lately, far)
@@ -147,6 +150,7 @@ class _Events:
                 del kept[:-_JUDGED]
             self.members[event, _JUDGED - len(kept) :] = kept
         self._residuals = np.append(results.residuals, 0.0)
+        self._noise = np.append(1 + (results.doubts * 1.645 / (update.width + 1e-100)) ** 2 + 0 * results.residuals, 1)
         self.held = np.zeros(len(self.members), bool)
 
     def predict(self, times: Ints, before_itself: bool = False) -> tuple[Ints, Floats, Floats]:
@@ -171,7 +175,8 @@ class _Events:
         """C^-1 e and C^-1 over the results that are believed; the variance of confirmed shifts up to each result; and
         whether the newest is held back. Results are judged in order of sampling, each against those before it."""
         update, sampled, residuals = self._update, self._sampled[members], self._residuals[members]
-        prior = update.errors(np.abs(sampled[:, :, None] - sampled[:, None]) / self._period) + np.eye(RECENT)
+        prior = update.errors(np.abs(sampled[:, :, None] - sampled[:, None]) / self._period)
+        prior += np.eye(RECENT) * self._noise[members][:, None]
         used, shift, held = members >= 0, np.zeros(members.shape), np.zeros(len(members), bool)
         root = np.linalg.cholesky(np.where(used[:, :, None] & used[:, None], prior, np.eye(RECENT)))
         news = np.linalg.solve(root, (residuals * used)[:, :, None])[:, :, 0]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import skew
 
 from calandria.core.arrays import Floats, read_only
+from calandria.softsensors.evidence import MOST_ROWS, EvidenceFit, fit_evidence
 from calandria.softsensors.features import Window
 from calandria.softsensors.learners import Exponential, Learner, Linear
 from calandria.softsensors.pls import fit_pls
@@ -15,7 +16,7 @@ from calandria.softsensors.ridge import RidgeFit, fit_ridge
 from calandria.softsensors.table import Table
 from calandria.softsensors.trees import fit_trees
 
-_FEWEST = {"pls": 400, "trees": 100, "networks": 400, "trees on ridge": 400}  # target values
+_FEWEST = {"pls": 400, "trees": 100, "static trees": 100, "networks": 400, "trees on ridge": 400}  # target values
 _TREE_WINDOWS = ((0, 1), (1, 2), (3, 4), (7, 8), (15, 16), (31, 32))
 
 
@@ -30,6 +31,7 @@ class Fitted:
 
 def member_names(method: str, table: Table) -> tuple[str, ...]:
     linear = ("ridge", "drift-free ridge", *["log ridge"] * bool(skew(table.target) > 1 and table.target.min() >= 0))
+    linear += ("bayesian ridge",) * (len(table.rows) <= MOST_ROWS)
     if method in ("auto", "hybrid"):
         return (*linear, *(name for name, fewest in _FEWEST.items() if len(table.rows) >= fewest))
     return {
@@ -37,7 +39,7 @@ def member_names(method: str, table: Table) -> tuple[str, ...]:
         "ridge": linear,
         "pls": ("pls",),
         "network": ("networks",),
-        "trees": ("trees on ridge", "trees"),
+        "trees": ("trees on ridge", "trees", "static trees"),
     }[method]
 
 
@@ -46,7 +48,7 @@ def fit_members(table: Table, names: Sequence[str]) -> dict[str, Fitted]:
     return {name: getattr(fitter, name.replace(" ", "_").replace("-", "_"))() for name in names}
 
 
-def _linear(fit: RidgeFit) -> Fitted:
+def _linear(fit: RidgeFit | EvidenceFit) -> Fitted:
     return Fitted(fit.windows, Linear(read_only(fit.weights), fit.intercept))
 
 
@@ -75,6 +77,9 @@ class _Fitter:
         """Fitted to what past target values do not already tell, so that a slow disturbance does not bend it."""
         return _linear(self._drift_free)
 
+    def bayesian_ridge(self) -> Fitted:
+        return _linear(fit_evidence(self._table))
+
     def log_ridge(self) -> Fitted:
         table = self._table
         shift = 0.2 * float(table.target.mean()) + 1e-300
@@ -91,7 +96,7 @@ class _Fitter:
         return Fitted(tuple(layout), Linear(read_only(fit.weights * sizes), fit.intercept))
 
     def _per_input(self) -> tuple[tuple[Window, ...], Floats]:
-        """Windows, and the matrix from them to each input as the ridge fit filters it, each as it is now, and the fit."""
+        """Windows, and the matrix from them to each input as ridge filters it, each as it is now, and the fit."""
         fit, inputs = self._drift_free if self._table.lab else self._ridge, range(self._table.inputs)
         weights = dict.fromkeys((Window(j, 0, 1) for j in inputs), 0.0) | dict(
             zip(fit.windows, fit.weights, strict=True)
@@ -114,6 +119,10 @@ class _Fitter:
         spans = [(delay, width) for delay, width in _TREE_WINDOWS if delay <= reach / 2]
         windows = tuple(Window(j, *span) for j in range(table.inputs) for span in spans)
         return Fitted(windows, fit_trees(table.features(windows), table.target, np.eye(len(windows))))
+
+    def static_trees(self) -> Fitted:
+        windows = tuple(Window(j, 0, 1) for j in range(self._table.inputs))
+        return Fitted(windows, fit_trees(self._table.features(windows), self._table.target, np.eye(len(windows))))
 
     def trees_on_ridge(self) -> Fitted:
         windows, views = self._per_input()

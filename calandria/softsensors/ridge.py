@@ -71,15 +71,15 @@ def fit_ridge(table: Table, remainder: Any = None, among: Sequence[Layout] | Non
         part = table.part(rows) if remainder is None else table
         found = np.c_[part.features(list(layout)) * list(layout.values()), part.target]
         found -= found.mean(axis=0)
-        return found if remainder is None else remainder[rows] @ found + _LEVEL_SHARE * found[rows]
+        return np.asarray(found if remainder is None else remainder[rows] @ found + _LEVEL_SHARE * found[rows])
 
     scarce = len(table.rows) < 50 * table.inputs + 500
-    tried = []
+    tried: list[tuple[float, int, Layout]] = []
     for layout in among or layouts(table.delays, table.longest, scarce):
         if len(layout) <= _MOST_WINDOWS or not tried:
             errors = Folds(columns(layout, thinned)).errors()
             cost = _COST_OF_MEMORY ** np.log2(1 + max(window.reach for window in layout))
-            tried.append((errors.min() * cost + 1e-12 * table.target.var() + 1e-300, errors.argmin(), layout))
+            tried.append((errors.min() * cost + 1e-12 * table.target.var() + 1e-300, int(errors.argmin()), layout))
     tried = sorted(tried, key=lambda item: item[0])[:8]
     shares = np.array([(tried[0][0] / error) ** _SHARPNESS for error, *_ in tried])
     total: dict[Window, float] = {}

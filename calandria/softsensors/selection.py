@@ -4,13 +4,23 @@ import numpy as np
 
 from calandria.core.arrays import Floats, Ints
 from calandria.softsensors.delays import lag_correlations
-from calandria.softsensors.features import Window
+from calandria.softsensors.evidence import MOST_ROWS, fit_evidence
+from calandria.softsensors.features import Window, window_means
+from calandria.softsensors.inputs import Inputs
 from calandria.softsensors.ridge import Folds, RidgeFit
 from calandria.softsensors.table import Table
 from calandria.softsensors.trees import fit_trees
 
 MOST_INPUTS = 36
 _HARMLESS = 0.015  # rise in the fitted squared error for which inputs are dropped
+_MOST_ALIKE = 0.6  # correlation allowed for between one error and the next
+_SLIGHT = 0.1  # of the squared error
+
+
+def watchable(guard: Inputs) -> list[int]:
+    """All inputs but the set points that a measurement follows closely. Nothing would show if one froze."""
+    measured = np.array([limit is not None for limit in guard.steady])
+    return np.flatnonzero(measured | ~(np.abs(guard.correlation[:, measured]) > 0.85).any(axis=1)).tolist()
 
 
 def strongest(table: Table, count: int = MOST_INPUTS) -> list[int]:
@@ -47,11 +57,31 @@ def pruned(table: Table, fit: RidgeFit) -> list[int]:
     An input that only trees can use is kept, and so are a few that overlap with the others: they steady the fit when
     the plant changes, and stand in when one fails.
     """
+    kept = _weighty(table) if len(table.rows) <= MOST_ROWS else _missed(table, fit)
+    kept += _useful_to_trees(table, fit, [j for j in range(table.inputs) if j not in kept])
+    return sorted(kept + _stand_ins(table.part(slice(None, None, -(-len(table.rows) // 20_000))), kept))
+
+
+def _weighty(table: Table) -> list[int]:
+    """All but the inputs that together move the Bayesian fit by a small part of its error, sampled or not."""
+    fit = fit_evidence(table)
+    rows = np.unique(np.linspace(table.rows[0], table.rows[-1], 5000).astype(np.int64))
+    owners = np.array([window.input for window in fit.windows])[:, None] == np.arange(table.inputs)
+    parts = window_means(table.scaled, fit.windows, table.starts, rows) @ (fit.weights[:, None] * owners)
+    order = np.argsort(parts.var(axis=0))
+    dropped = np.cumsum(parts.var(axis=0)[order]) < _SLIGHT * fit.noise**2
+    return sorted({int(order[-1]), *order[~dropped].tolist()})
+
+
+def _missed(table: Table, fit: RidgeFit) -> list[int]:
     layout, rows = fit.shortlist[0], len(table.rows)
     owners = np.array([window.input for window in layout])
     part = table.part(slice(None, None, -(-rows // 20_000)))
     moments = Folds(np.c_[part.features(list(layout)) * list(layout.values()), part.target]).moments
     kept, allowed = list(range(table.inputs)), None
+    left = part.target - fit(part)
+    alike = np.clip(np.mean(left[1:] * left[:-1]) / (np.mean(left**2) + 1e-300), 0, _MOST_ALIKE)
+    independent = len(left) * (1 - alike) / (1 + alike)
     while len(kept) > 1:
         columns = np.flatnonzero(np.isin(owners, kept))
         inverse = np.linalg.inv(moments[np.ix_(columns, columns)] + fit.penalty * np.eye(len(columns)))
@@ -59,15 +89,14 @@ def pruned(table: Table, fit: RidgeFit) -> list[int]:
         error = max(moments[-1, -1] - weights @ moments[columns, -1], 1e-10 * moments[-1, -1])
         groups = [np.flatnonzero(owners[columns] == j) for j in kept]
         missed = np.array([weights[g] @ np.linalg.solve(inverse[np.ix_(g, g)], weights[g]) for g in groups])
-        by_chance = np.array([np.sum(1 - fit.penalty * np.diag(inverse)[g]) for g in groups]) * error / len(part.rows)
+        by_chance = np.array([np.sum(1 - fit.penalty * np.diag(inverse)[g]) for g in groups]) * error / independent
         weakest = int(np.argmin(missed - 2 * by_chance))
         allowed = _HARMLESS * error if allowed is None else allowed
         allowed -= max(missed[weakest] - 2 * by_chance[weakest], 0)
         if allowed < 0:
             break
         del kept[weakest]
-    kept += _useful_to_trees(table, fit, [j for j in range(table.inputs) if j not in kept])
-    return sorted(kept + _stand_ins(part, kept))
+    return kept
 
 
 def _stand_ins(table: Table, kept: list[int]) -> list[int]:
@@ -98,6 +127,7 @@ def wild(values: Floats, limit: float) -> Ints:
     """
     around = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, "reflect"), 7)[:, [0, 1, 2, 4, 5, 6]]
     apart = np.abs(values - np.median(around, axis=1))
-    far = apart > limit * np.quantile(apart, 0.75) / 1.15 + 1e-9 * np.ptp(values)
+    usual = np.maximum(np.quantile(apart, 0.75) / 1.15, np.median(np.abs(np.diff(around, axis=1)), axis=1) / 2)
+    far = apart > limit * usual + 1e-9 * np.ptp(values)
     most = 3 + 0.04 * min(len(values), 400)
     return np.flatnonzero(far & (far.sum() <= most))

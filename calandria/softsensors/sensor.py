@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from calandria.core.times import require_same_clock, to_micros
 from calandria.softsensors.estimates import Estimate, Estimates, RawEstimate
 from calandria.softsensors.estimator import Estimator
 from calandria.softsensors.explaining import Influence
-from calandria.softsensors.features import segment_starts, window_means
+from calandria.softsensors.features import Window, segment_starts, window_means
 from calandria.softsensors.inputs import Checked, Inputs
 from calandria.softsensors.lab_update import Corrected, Correction, LabUpdate, Results
 
@@ -92,12 +93,12 @@ class SoftSensor:
     def inputs(self) -> tuple[str, ...]:
         return self.guard.tags
 
-    @property
+    @cached_property
     def required_tags(self) -> tuple[str, ...]:
         """The plant's tags that `predict` needs: the inputs, with calculated ones replaced by their parts."""
         return measured_tags(self.formulas, self.inputs)
 
-    @property
+    @cached_property
     def memory(self) -> int:
         """How many samples before the present one an estimate and its checks use."""
         return self.estimator.reach + self.guard.memory
@@ -151,8 +152,10 @@ class SoftSensor:
 
     def _raw(self, checked: Checked, rows: Ints) -> list[RawEstimate]:
         starts, cut = segment_starts(checked.cut), checked.cut[rows]
-        value = np.where(cut, np.nan, self.estimator(self.guard, checked.scaled, starts, rows))
-        findings: dict[str, Mask] = {"warming up": ~cut & (rows - starts[rows] < self.estimator.warm_up)}
+        value = np.where(cut, np.nan, self.estimator(self.guard, checked, starts, rows))
+        unfilled = np.maximum(self.estimator.warm_up - (rows - starts[rows]), 0) / max(self.estimator.warm_up, 1)
+        findings: dict[str, Mask] = {"warming up": ~cut & (unfilled > 0)}
+        effects = self._effects(checked, starts, rows)
         variance = np.zeros(len(rows))
         for j in np.flatnonzero(checked.flagged.any(axis=0)).tolist():
             tag, own = self.inputs[j], self.estimator.windows_of(j)
@@ -161,13 +164,25 @@ class SoftSensor:
             share = window_means(lasting.astype(float), own, starts, rows).max(axis=1)
             findings[f"{tag}: recovering"] = ~checked.flagged[rows, j] & (share > _TAINTED + 1e-9)
             doubt = window_means(checked.doubt[:, [j]], own, starts, rows).max(axis=1)
-            variance += (self.influences[j].effect * np.where(doubt > 1e-9, doubt, 0)) ** 2
+            variance += (effects[:, j] * np.where(doubt > 1e-9, doubt, 0)) ** 2
         reasons: list[tuple[str, ...]] = [()] * len(rows)
         for reason, where in findings.items():
             for row in np.flatnonzero(where).tolist():
                 reasons[row] += (reason,)
         bad = cut | (variance > max(0.5 * self.spread, self.half_width) ** 2)
-        return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons))
+        unsettled = (self.estimator.cold_error * unfilled**2).tolist()
+        return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons, unsettled))
+
+    def _effects(self, checked: Checked, starts: Ints, rows: Ints) -> Floats:
+        """The error in the estimate for a unit of doubt in each input: less for one whose fallback is at work."""
+        effects = np.tile([influence.effect for influence in self.influences], (len(rows), 1))
+        failed, losses = np.flatnonzero(checked.lost.any(axis=0)), self.estimator.losses
+        if losses is not None and failed.size:
+            spans = [Window(j, 0, self.estimator.reach + 1) for j in range(len(failed))]
+            lost = window_means(checked.lost[:, failed].astype(float), spans, starts, rows) > 1e-9
+            alone = lost & (lost.sum(axis=1, keepdims=True) == 1)
+            effects[:, failed] = np.where(alone, (losses / self.guard.unexplained)[failed], effects[:, failed])
+        return effects
 
     def update(self) -> LabUpdate:
         if self.lab_update is None:
@@ -187,7 +202,7 @@ class SoftSensor:
         value, (floor, ceiling) = raw.value + bias, self.limits
         if value < floor or value > ceiling:
             value, reasons = min(max(value, floor), ceiling), (*reasons, f"{self.target}: beyond its limits")
-        half_width = (half_width**2 + (_Z90 * raw.doubt) ** 2) ** 0.5
+        half_width = (half_width**2 + _Z90**2 * (raw.doubt**2 + raw.unsettled**2)) ** 0.5
         status = "bad" if raw.bad else "suspect" if reasons else "good"
         return Estimate(time, value, value - half_width, value + half_width, status, reasons, bias)
 
@@ -201,7 +216,8 @@ class SoftSensor:
         if len(forget):
             require_same_clock(forget.tz, history.times.tz, "the history and its resets")
         sampled = to_micros(history.times)[rows[usable]]
-        return Results(sampled, known[usable], residuals[usable], tuple(to_micros(forget).tolist()))
+        doubts = np.array([raws[row].unsettled for row in rows[usable]])
+        return Results(sampled, known[usable], residuals[usable], tuple(to_micros(forget).tolist()), doubts)
 
     def to_document(self) -> Document:
         return to_document(self, self.KIND, self.FORMAT_VERSION)

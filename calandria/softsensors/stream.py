@@ -1,5 +1,6 @@
 """A sensor that is given one sample at a time."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
@@ -17,6 +18,7 @@ from calandria.softsensors.rolling import Rolling
 from calandria.softsensors.sensor import SoftSensor
 
 Time = str | datetime | pd.Timestamp
+_NUMBERS = (float, int, np.number)
 _EARLY = 0.05  # of a sample time; a clock's jitter must not cost a whole sample
 _REMEMBERED = 14 * 86400  # seconds of estimates that a late result can be compared with
 _AHEAD = 64  # corrections worked out at once
@@ -31,7 +33,7 @@ class LabResult(NamedTuple):
 
 
 class SensorStream:
-    """Gives the numbers of `sensor.predict`, on a grid that starts at the first sample. Make one with `sensor.stream()`."""
+    """Gives the numbers of `sensor.predict`, on a grid that starts at the first sample. See `sensor.stream()`."""
 
     def __init__(self, sensor: SoftSensor) -> None:
         self.sensor, self._step = sensor, round(sensor.sample_time * SECOND)
@@ -41,7 +43,7 @@ class SensorStream:
         self._next = self._newest = 0
         self._zone: tzinfo | None = None
         self._readings: dict[str, tuple[int, Any]] = {}
-        self._uncorrected: OrderedDict[int, float] = OrderedDict()
+        self._uncorrected: OrderedDict[int, tuple[float, float]] = OrderedDict()
         self._labs: list[LabResult] = []
         self._resets: list[int] = []
         self._planned: tuple[int, list[Corrected | None]] | None = None
@@ -87,9 +89,9 @@ class SensorStream:
         values = {
             tag: value for tag, (read, value) in self._readings.items() if time - read <= self._holds.get(tag, np.inf)
         }
-        values = with_calculated(values, sensor.formulas)
-        raw = self._rolling.push([_number(values.get(tag)) for tag in sensor.inputs])
-        self._uncorrected[time] = np.nan if raw.bad else raw.value
+        known = with_calculated(values, sensor.formulas)
+        raw = self._rolling.push([_number(known.get(tag)) for tag in sensor.inputs])
+        self._uncorrected[time] = np.nan if raw.bad else raw.value, raw.unsettled
         if len(self._uncorrected) * sensor.sample_time > _REMEMBERED:
             self._uncorrected.popitem(last=False)
         return sensor.finish(pd.Timestamp(time, unit="us", tz=self._zone), raw, self._correction(time))
@@ -100,17 +102,16 @@ class SensorStream:
         if self._planned is None or time >= self._planned[0] + len(self._planned[1]) * self._step:
             labs = np.array([(lab.sampled, lab.known) for lab in self._labs]).T
             rows = time - (time - labs[0]) // self._step * self._step - round(self.sensor.ahead * SECOND)
-            residuals = np.array(
-                [lab.value - self._uncorrected.get(row, np.nan) for lab, row in zip(self._labs, rows, strict=True)]
-            )
+            served, doubts = np.array([self._uncorrected.get(row, (np.nan, 0.0)) for row in rows.tolist()]).T
+            residuals = np.array([lab.value for lab in self._labs]) - served
             waiting = (rows[rows > time] - time) // self._step  # their own estimates are still to come
             times = time + self._step * np.arange(waiting.min(initial=_AHEAD))
             usable = np.isfinite(residuals)
-            results = Results(rows[usable], labs[1][usable], residuals[usable], tuple(self._resets))
+            results = Results(rows[usable], labs[1][usable], residuals[usable], tuple(self._resets), doubts[usable])
             self._planned = time, self.sensor.correct(times, results).by_time()
         return self._planned[1][(time - self._planned[0]) // self._step]
 
 
 def _number(value: Any) -> float:
-    usable = isinstance(value, int | float | np.number) and abs(value) < np.inf
-    return max(min(float(value), 1e100), -1e100) if usable else np.nan
+    number = float(value) if isinstance(value, _NUMBERS) else math.nan
+    return number if abs(number) < 1e100 else math.copysign(1e100, number) if math.isfinite(number) else math.nan

@@ -21,9 +21,10 @@ from calandria.softsensors.explaining import influences
 from calandria.softsensors.features import segment_starts
 from calandria.softsensors.inputs import Inputs
 from calandria.softsensors.members import member_names
+from calandria.softsensors.refining import shortened, with_fallbacks
 from calandria.softsensors.ridge import fit_ridge
 from calandria.softsensors.screening import require_enough, sound_rows, true_readings, usable_inputs, without_copies
-from calandria.softsensors.selection import MOST_INPUTS, pruned, strongest, wild
+from calandria.softsensors.selection import MOST_INPUTS, pruned, strongest, watchable, wild
 from calandria.softsensors.sensor import SoftSensor
 from calandria.softsensors.table import Table
 from calandria.softsensors.validation import calibrate, score
@@ -116,9 +117,12 @@ def fit_sensor(
     scores = validation.scores
     if scores["sensor"].rmse >= scores["mean"].rmse:
         warnings.append(f"On unseen data this sensor is no better than the mean of {target}. Do not rely on it.")
+    elif np.std(validation.actual - validation.estimate) >= 0.99 * np.std(validation.actual):
+        warnings.append(f"On unseen data this sensor does not follow the changes of {target}. Do not rely on it.")
     elif lead and scores["sensor"].rmse >= scores["last_lab"].rmse:
         warnings.append(f"On unseen data this forecast is no better than the last reading of {target}.")
-    estimator = estimator_of(trial.final, final.shares, balance)
+    estimator = shortened(estimator_of(trial.final, final.shares, balance), whole, min(final.candidates.values()))
+    estimator = estimator if balance else with_fallbacks(estimator, guard, whole)
     used = replace(history, tags=(*tags, target), values=np.c_[history.columns(tags), measured])
     return SoftSensor(
         target=target,
@@ -177,20 +181,27 @@ def _candidates(
 
 def _select(task: _Task, tags: list[str], split: int, choose: bool) -> tuple[list[str], list[int], Ints]:
     """The inputs and their delays, from the rows before `split`; and the rows whose target value is a mistake."""
-    *_, table = task.table(tags, split)
-    gross = wild(table.target, 25.0)
-    mistaken, table = table.rows[gross], table.part(np.delete(np.arange(len(table.rows)), gross))
-    early = table.part(slice(None, int(np.searchsorted(table.rows, split)), -(-len(table.rows) // _MOST_SEARCH_ROWS)))
+    guard, _, table = task.table(tags, split)
     required = {tags.index(tag) for tag in task.plant.tags} if task.plant else set()
-    kept = sorted({*strongest(early), *required}) if choose and len(tags) > MOST_INPUTS else list(range(len(tags)))
-    early = early.only(kept)
-    delays = find_delays(early.scaled[:split], early.target, early.rows, early.longest // 2)
-    early = replace(early, delays=tuple(delays))
-    fit = fit_ridge(early)
-    if np.median(np.diff(table.rows)) > 1:  # lab values; an analyser's odd ones are too few to matter
-        mistaken = np.union1d(mistaken, table.rows[wild(table.target - fit(table.only(kept)), 5.0)])
+    sampled = np.median(np.diff(table.rows)) > 1  # lab values; an analyser's odd ones are too few to matter
+    sound = np.delete(np.arange(len(table.rows)), wild(table.target, 10.0 if sampled else 25.0))
+    for last in (False, False, True):
+        early = table.part(sound[table.rows[sound] < split][:: -(-len(sound) // _MOST_SEARCH_ROWS)])
+        kept = watchable(guard) if choose else list(range(len(tags)))
+        if choose and len(kept) > MOST_INPUTS:
+            kept = [kept[j] for j in strongest(early.only(kept))]
+        kept = sorted({*kept, *required})
+        early = early.only(kept)
+        delays = find_delays(early.scaled[:split], early.target, early.rows, early.longest // 2)
+        early = replace(early, delays=tuple(delays))
+        fit = fit_ridge(early)
+        if last or not sampled:
+            break
+        before, sound = sound, np.delete(np.arange(len(table.rows)), wild(table.target - fit(table.only(kept)), 5.0))
+        if np.array_equal(before, sound):
+            break
     final = sorted({*pruned(early, fit), *map(kept.index, required)}) if choose else range(len(kept))
-    return [tags[kept[j]] for j in final], [delays[j] for j in final], mistaken
+    return [tags[kept[j]] for j in final], [delays[j] for j in final], np.delete(table.rows, sound)
 
 
 def _limits(values: Floats, unit: str) -> tuple[float, float]:

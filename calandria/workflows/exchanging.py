@@ -38,7 +38,7 @@ def _csv(model: DynamicModel) -> Export:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["output", "input", "sample", "seconds", "step", "low", "high"])
-    step, band = model.step, model.uncertainty and model.uncertainty.step
+    step, band = model.step, model.uncertainty.step if model.uncertainty else None
     for i, j, k in np.ndindex(step.shape):
         value = step[i, j, k]
         ends = ("", "") if band is None else (value - band[i, j, k], value + band[i, j, k])

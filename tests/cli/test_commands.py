@@ -36,7 +36,8 @@ def test_train_then_predict_with_lab_results(cli, registry):
     found = pd.read_csv("out.csv", index_col="time", parse_dates=True)
     assert found.columns.tolist() == ["estimate", "low", "high", "status", "reasons"]
     assert (found["estimate"] - data["Brix"]).abs().mean() < 0.1
-    assert np.flatnonzero((found["high"] - found["low"]).diff().abs() > 1e-9).tolist() == [40]
+    assert cli("predict", "new", "history.csv", "-o", "plain.csv").code == 0
+    assert np.flatnonzero(found["estimate"].to_numpy() != pd.read_csv("plain.csv")["estimate"])[0] == 40
 
 
 def test_identify_export_and_import_a_plain_table(cli, registry):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
-from records import process
+from records import process, timed, wander
 
 import calandria
 from calandria import CalandriaError, SoftSensor
@@ -19,13 +19,6 @@ FAULTS = st.lists(
     ),
     max_size=5,
 )
-
-
-@pytest.fixture(scope="module")
-def updated():
-    data = process(1500)
-    data["Brix"] += np.cumsum(np.random.default_rng(0).normal(0, 0.05, 1500))
-    return calandria.train(data, "Brix", inputs=["Flow", "Steam"], method="ridge", lab_delay="10min", lab_every="20min")
 
 
 @settings(max_examples=40)
@@ -45,7 +38,7 @@ def test_an_estimate_needs_just_its_stated_memory(sensor):
     data = process(seed=1)
     short = sensor.predict(data[-sensor.memory - 1 :])
     assert short["estimate"].iloc[-1] == approx(sensor.predict(data)["estimate"].iloc[-1], abs=1e-10)
-    assert short["status"].tolist() == ["suspect"] * sensor.memory + ["good"]
+    assert short["status"].tolist() == ["suspect"] * sensor.estimator.reach + ["good"] * (sensor.guard.memory + 1)
 
 
 def test_one_sample_gives_the_steady_state_estimate(sensor):
@@ -86,19 +79,50 @@ def test_losing_the_main_input_is_bad_and_losing_all_gives_no_estimate(sensor):
     assert found["reasons"].iloc[200].startswith("warming up")
 
 
-def test_a_lab_result_acts_from_exactly_its_delay(updated):
-    data = process(seed=1)
-    plain_run = updated.predict(data)["estimate"]
-    shift = updated.predict(data, plain_run[100:101] + 1)["estimate"] - plain_run
-    assert_allclose(shift, updated.lab_update.gain * (np.arange(600) >= 110), atol=1e-12)
-    assert updated.lab_update.gain > 0.3
+def redundant(rows, seed):
+    """Four instruments on two hidden causes. Each is well explained by the rest."""
+    rng = np.random.default_rng(seed)
+    a, b = wander(rng, rows, 0.95), wander(rng, rows, 0.95)
+    tags = {"A": a, "B": b, "Sum": a + b, "Difference": a - b}
+    noisy = {tag: 50 + values + 0.05 * rng.normal(size=rows) for tag, values in tags.items()}
+    return timed(noisy | {"Brix": 65 + 2 * a + b + 0.1 * rng.normal(size=rows)})
 
 
-def test_a_result_reported_later_than_usual_waits_until_then(updated):
-    data = process(seed=1)
-    lab = pd.DataFrame({"time": [data.index[100]], "Brix": [80.0], "reported": [data.index[160]]})
-    shift = updated.predict(data, lab)["estimate"] - updated.predict(data)["estimate"]
-    assert np.flatnonzero(shift)[0] == 160
+@pytest.fixture(scope="module")
+def backed():
+    return calandria.train(redundant(3000, 0), "Brix", inputs=["A", "B", "Sum", "Difference"], method="ridge")
+
+
+@pytest.mark.parametrize(
+    ("fail", "reason"),
+    [
+        (lambda x: x * np.nan, "missing"),
+        (lambda x: x * 0 + x.iloc[0], "frozen"),
+        (lambda x: x * 0, "out of range"),
+        (lambda x: x + 1.5, "disagrees with the other inputs"),
+    ],
+)
+def test_a_failed_input_is_reconstructed_from_the_others(backed, fail, reason):
+    data = redundant(600, 1)
+    healthy = backed.predict(data)["estimate"] - data["Brix"]
+    data.loc[data.index[200:], "Sum"] = fail(data["Sum"][200:])
+    found = backed.predict(data)
+    assert found["reasons"][200:215].str.contains(f"Sum: {reason}").any()
+    assert (found["estimate"] - data["Brix"])[200:].abs().mean() < 1.5 * healthy[200:].abs().mean()
+    assert not found["status"].eq("bad").any()
+
+
+def test_a_spike_is_named_and_passed_over(backed):
+    data = redundant(200, 1)
+    healthy = backed.predict(data)
+    data.iloc[100, 0] += 6
+    found = backed.predict(data)
+    assert "A: spike" in found["reasons"].iloc[100]
+    assert_allclose(found["estimate"], healthy["estimate"], atol=0.6)
+
+
+def test_healthy_data_are_seldom_flagged(backed):
+    assert backed.predict(redundant(3000, 1))["status"].ne("good").mean() < 0.02
 
 
 def test_lab_results_need_a_sensor_trained_for_them(sensor):
@@ -106,7 +130,7 @@ def test_lab_results_need_a_sensor_trained_for_them(sensor):
         sensor.predict(process(), process()["Brix"])
 
 
-@pytest.mark.parametrize("method", ["pls", "network"])
+@pytest.mark.parametrize("method", ["auto", "network", "trees"])
 def test_a_sensor_survives_json(method):
     sensor = calandria.train(process(), "Brix", method=method)
     copy = SoftSensor.from_document(json.loads(json.dumps(plain(sensor.to_document()))))
@@ -117,8 +141,8 @@ def test_a_sensor_survives_json(method):
     ("change", "message"),
     [
         ({"format_version": 99}, "Upgrade Calandria"),
-        ({"windows": []}, "damaged"),
-        ({"learner": {"weights": [1]}}, "damaged"),
+        ({"influences": []}, "damaged"),
+        ({"estimator": {"windows": [], "members": []}}, "damaged"),
     ],
 )
 def test_a_newer_or_damaged_document_is_refused(sensor, change, message):
