@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from calandria import __version__
-from calandria.cli import data_commands, decode_commands, fit_commands, model_commands, service_commands
+from calandria.cli import data_commands, decode_commands, fit_commands, model_commands, plant_commands, service_commands
 from calandria.cli.terminal import printable, say
 from calandria.core.errors import CalandriaError
 
@@ -38,7 +38,8 @@ app.command()(fit_commands.step_test)
 app.command()(fit_commands.predict)
 app.command()(model_commands.export)
 app.command("import")(model_commands.import_)
-app.command()(data_commands.simulate)
+app.command()(plant_commands.simulate)
+app.command()(plant_commands.control)
 app.command()(service_commands.serve)
 app.add_typer(decode_commands.decode, name="decode")
 app.add_typer(model_commands.models, name="models")

@@ -3,7 +3,7 @@
 With a zone the count is in UTC; without one it is the wall clock as written.
 """
 
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -49,3 +49,18 @@ def require_same_clock(first: tzinfo | None, second: tzinfo | None, what: str) -
         raise CalandriaError(
             f"Only some times in {what} carry a time zone. Say which zone the others are in with --tz."
         )
+
+
+def moment(time: str | datetime) -> pd.Timestamp:
+    """One time, from ISO 8601 text or a datetime."""
+    try:
+        stamp = (
+            time
+            if isinstance(time, pd.Timestamp)
+            else pd.Timestamp(datetime.fromisoformat(time) if isinstance(time, str) else time)
+        )
+        if isinstance(time, str | datetime) and 1700 <= stamp.year <= 2250:
+            return stamp
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise CalandriaError(f"{time!r:.60} is not a time. Write it in ISO 8601, as 2026-07-01T10:00:00.")

@@ -7,7 +7,8 @@ import pandas as pd
 from calandria.core.measures import Errors
 from calandria.identification.model import DynamicModel
 from calandria.plants.plant import Record
-from calandria.plants.sugar_evaporator.scenarios import BRIX_TARGET, MANIPULATED
+from calandria.plants.sugar_evaporator.plant import NOMINAL
+from calandria.plants.sugar_evaporator.study import STUDY
 from calandria.reports.dynamics import dynamic_sections
 from calandria.reports.page import Section, render
 from calandria.reports.plots import BLACK, BLUE, GREY, ORANGE, Line, Panel, label, plot
@@ -45,18 +46,18 @@ def _sensor(unseen: pd.DataFrame, scores: Mapping[str, Errors]) -> Section:
         Line("True Brix", times, unseen["truth"], BLACK),
         Line("Soft sensor", times, unseen["sensor"]),
     ]
-    text = "Trained on the analyser in the step test and days 1 to 6. Errors are against the true Brix."
+    text = "Trained on the analyser in the test and days 1 to 6, then fed late lab results. Errors are against the true Brix."
     return score_section("The Brix sensor on days 7 and 8", text, scores, plot([[Panel(lines, "Brix")]], height=340))
 
 
 def _control(held: Record, controlled: Record, rms: Mapping[str, float]) -> Section:
     runs = (("Set points held", held, GREY), ("DMC on the soft sensor", controlled, BLUE))
     panels = [[Panel([Line(name, r.truth.index, r.truth["Brix"], colour) for name, r, colour in runs], "True Brix")]]
-    for tag in MANIPULATED:
+    for tag in STUDY.inputs:
         lines = [Line(name, r.measured.index, r.measured[tag], colour, "steps") for name, r, colour in runs]
         panels.append([Panel(lines, label(tag, held.units))])
     text = (
-        f"Two new days, run twice on the same disturbances. The DMC holds {BRIX_TARGET:g} Brix with the pressures of "
+        f"Two new days, run twice on the same disturbances. The DMC holds {NOMINAL['Brix.SP']:g} Brix with the pressures of "
         "effects 2 and 3. It takes the feed rate as feed-forward, and the soft sensor as its only Brix."
     )
     rows = [(runs[0][0], rms["held"]), (runs[1][0], rms["dmc"])]

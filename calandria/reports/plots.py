@@ -15,7 +15,7 @@ BLUE, ORANGE, GREY, BLACK = "#0b62a4", "#d9730d", "#9aa5b1", "#1d2733"
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """`style` is line, steps or dots. With `low`, the line is the top of a shaded band."""
+    """`style` is line, steps, dashes or dots. With `low`, the line is the top of a shaded band."""
 
     name: str
     x: Any
@@ -83,6 +83,7 @@ def _draw(figure: Figure, line: Line, legend: bool, **place: int) -> None:
         )
     else:
         pen = {"color": line.colour, "width": 1.5, "shape": "hv" if line.style == "steps" else "linear"}
+        pen["dash"] = "dash" if line.style == "dashes" else "solid"
         figure.add_scatter(y=line.y, showlegend=legend, mode="lines", line=pen, **shared)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from calandria.core.arrays import Floats, Mask, Stored, read_only
 from calandria.core.signals import freeze_limit, unchanged_for
 
-_MARGIN = 0.1  # share of the training range by which an input may leave it unremarked
+_MARGIN = 0.2  # share of the training range by which an input may leave it unremarked
 _ABSURD = 2.0  # beyond this many ranges outside, a value is not used at all
 _FAR = 0.35  # beyond this many, only if the other inputs bear it out
 _LEEWAY = 2.5  # times the largest usual disagreement

@@ -11,7 +11,7 @@ from calandria.softsensors.inputs import Inputs
 from calandria.softsensors.table import Table
 
 _ROWS = 3000
-_UNNOTICED = 0.12  # of the error; in quadrature, under 1 % more
+_UNNOTICED = 0.17  # of the error; in quadrature, 1.5 % more
 _PENALTIES = (1e-3, 0.03, 1.0, 1e9)
 
 

@@ -17,7 +17,7 @@ from calandria.core.history import History
 from calandria.core.labs import Labs
 from calandria.core.measures import Errors
 from calandria.core.readings import parse_times
-from calandria.core.times import require_same_clock, to_micros
+from calandria.core.times import SECOND, require_same_clock, to_index, to_micros
 from calandria.softsensors.estimates import Estimate, Estimates, RawEstimate
 from calandria.softsensors.estimator import Estimator
 from calandria.softsensors.explaining import Influence
@@ -51,6 +51,11 @@ class SensorValidation:
     actual: Stored
     estimate: Stored
     half_width: Stored
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        start = pd.Timestamp(self.start)
+        return to_index(start.value // 1000 + np.round(self.seconds * SECOND).astype(np.int64), start.tzinfo)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,7 +165,7 @@ class SoftSensor:
         for j in np.flatnonzero(checked.flagged.any(axis=0)).tolist():
             tag, own = self.inputs[j], self.estimator.windows_of(j)
             findings |= {f"{tag}: {what}": flags[rows, j] for what, flags in checked.flags.items()}
-            lasting = checked.flagged[:, [j]] & ~checked.flags["spike"][:, [j]]
+            lasting = checked.lost[:, [j]] | checked.flags["frozen"][:, [j]]
             share = window_means(lasting.astype(float), own, starts, rows).max(axis=1)
             findings[f"{tag}: recovering"] = ~checked.flagged[rows, j] & (share > _TAINTED + 1e-9)
             doubt = window_means(checked.doubt[:, [j]], own, starts, rows).max(axis=1)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from calandria.core.errors import CalandriaError
 from calandria.core.formulas import with_calculated
-from calandria.core.times import SECOND, iso, require_same_clock
+from calandria.core.times import SECOND, iso, moment, require_same_clock
 from calandria.softsensors.estimates import Estimate
 from calandria.softsensors.lab_update import NEEDED_RESULTS, Corrected, Results
 from calandria.softsensors.rolling import Rolling
@@ -77,7 +77,7 @@ class SensorStream:
         self._planned = None
 
     def _micros(self, time: Time) -> int:
-        stamp = pd.Timestamp(time)
+        stamp = moment(time)
         if self._first is None:
             self._zone = stamp.tzinfo
         require_same_clock(stamp.tzinfo, self._zone, "the stream")

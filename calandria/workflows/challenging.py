@@ -47,7 +47,7 @@ def challenge(registry: Registry, name: str, model: Model, data: Records, readin
 
 
 def _series(found: SensorValidation) -> pd.DataFrame:
-    times = pd.TimedeltaIndex(np.round(found.seconds * 1e6).astype("m8[us]")) + pd.Timestamp(found.start)
+    times = found.times
     return pd.DataFrame({"actual": found.actual, "estimate": found.estimate}, times)
 
 

@@ -16,10 +16,11 @@ from calandria.core.progress import Progress, part_of, silent
 from calandria.identification.model import DynamicModel
 from calandria.ingest.writer import write_table
 from calandria.models_registry.registry import Registry
+from calandria.plants.closed_loop import close_loop
 from calandria.plants.historian import SCAN
-from calandria.plants.plant import Driver, Record, Values, run
-from calandria.plants.sugar_evaporator import scenarios
-from calandria.plants.sugar_evaporator.plant import SugarEvaporator
+from calandria.plants.plant import Record, run
+from calandria.plants.sugar_evaporator.plant import NOMINAL, SugarEvaporator
+from calandria.plants.sugar_evaporator.study import STEP_SIZES, STUDY, step_test
 from calandria.reports.demo import demo_report
 from calandria.softsensors.sensor import SoftSensor
 from calandria.workflows.fitting import IdentifyOptions, TrainOptions, fit_and_register
@@ -40,16 +41,16 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
     folder = report_path(registry.home).parent
     progress = stage("Simulate 8 days and a step test")
     record = run(SugarEvaporator(seed, sample_time=SCAN), 8 * _DAY, progress=part_of(progress, 0, 0.8))
-    step_test = scenarios.step_test(seed + 1000, 2 * _DAY, SCAN, part_of(progress, 0.8, 1))
+    tested = step_test(seed + 1000, SCAN, part_of(progress, 0.8, 1))
 
     stage("Write the historian's binary files and read them back")
     write_historian(record, folder / "history")
-    write_historian(step_test, folder / "step-test")
+    write_historian(tested, folder / "step-test")
     history = read([folder / "step-test", folder / "history"], every="1min")
     split = len(history) - round(_UNSEEN_DAYS * _DAY / history.sample_time)
 
     # The step test is among the training data: a sensor in a loop must have seen what the controller moves.
-    options = TrainOptions(target="Brix")
+    options = TrainOptions(target="Brix", lab_delay=1800, lab_every=3 * 3600)
     trained = fit_and_register(
         registry,
         SENSOR,
@@ -59,7 +60,7 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
         force=True,
         progress=stage("Train the Brix sensor"),
     )
-    wanted = IdentifyOptions(inputs=tuple(scenarios.STEP_SIZES), outputs=("Brix", "FT104"), every=60)
+    wanted = IdentifyOptions(inputs=tuple(STEP_SIZES), outputs=("Brix", "FT104"), every=60)
     identified = fit_and_register(
         registry, MODEL, folder / "step-test", wanted, promote=True, progress=stage("Identify the plant")
     )
@@ -70,10 +71,12 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
     assert isinstance(sensor, SoftSensor) and isinstance(model, DynamicModel)
 
     progress = stage("Run the DMC with the analyser off")
-    held = scenarios.without_analyser(seed + 2000, 2 * _DAY, None, part_of(progress, 0, 0.2))
-    controlled = scenarios.without_analyser(
-        seed + 2000, 2 * _DAY, _brix_control(sensor, model), part_of(progress, 0.2, 1)
-    )
+    scenario = STUDY.scenarios["soft-sensor"]
+    controller = DMC(model, inputs=STUDY.inputs, outputs=scenario.outputs)
+    held = close_loop(STUDY, scenario, "held", seed=seed + 2000, progress=part_of(progress, 0, 0.2)).record
+    controlled = close_loop(
+        STUDY, scenario, controller, seed=seed + 2000, sensor=sensor, progress=part_of(progress, 0.2, 1)
+    ).record
 
     stage("Write the report")
     unseen = _unseen_days(sensor, history, record, split)
@@ -83,7 +86,7 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
         if (score := errors(unseen["truth"].to_numpy(), unseen[name].to_numpy()))
     }
     rms = {
-        name: float(np.sqrt(np.mean((r.truth["Brix"] - scenarios.BRIX_TARGET) ** 2)))
+        name: float(np.sqrt(np.mean((r.truth["Brix"] - NOMINAL["Brix.SP"]) ** 2)))
         for name, r in (("held", held), ("dmc", controlled))
     }
     write_text(report_path(registry.home), demo_report(sensor, model, unseen, scores, held, controlled, rms))
@@ -105,20 +108,8 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
 def _unseen_days(sensor: SoftSensor, history: History, record: Record, split: int) -> pd.DataFrame:
     """The true Brix after the training days, beside the sensor and the two baselines."""
     lab = record.labs["Brix.LAB"]
-    table = sensor.predict(history).rename(columns={"estimate": "sensor"})
+    table = sensor.predict(history, lab.rename(columns={"Brix.LAB": "Brix"})).rename(columns={"estimate": "sensor"})
     table["truth"] = record.truth["Brix"]
     table["mean"] = history["Brix"].iloc[:split].mean()
     table["last_lab"] = lab.set_index("reported")["Brix.LAB"].reindex(table.index, method="ffill")
     return table.iloc[split:]
-
-
-def _brix_control(sensor: SoftSensor, model: DynamicModel) -> Driver:
-    """A DMC whose only Brix is the sensor's estimate from the samples so far."""
-    controller = DMC(model, inputs=scenarios.MANIPULATED, outputs={"Brix": {"setpoint": scenarios.BRIX_TARGET}})
-    stream = sensor.stream()
-
-    def drive(time: pd.Timestamp, values: Values) -> Values:
-        estimate = stream.push(time, values)[-1]
-        return controller.step({**values, "Brix": None if estimate.status == "bad" else estimate.value}).inputs
-
-    return drive

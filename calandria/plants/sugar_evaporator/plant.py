@@ -6,8 +6,10 @@ from math import exp, inf, isfinite, nan, pi, sin
 
 import numpy as np
 
+from calandria.controllers.pid import PID
 from calandria.core.errors import CalandriaError, require_known
 from calandria.physics.sugar import density
+from calandria.plants.lab import Sampler
 from calandria.plants.plant import LabResult, Values
 from calandria.plants.sugar_evaporator import upsets
 from calandria.plants.sugar_evaporator.bodies import CONDENSER_WATER, Bodies
@@ -82,22 +84,8 @@ class Conditions:
 QUIET = Conditions(disturbances=False, noise=False, fouling=0.0, faults=())
 
 
-class _PI:
-    """u = bias + Kc e, with bias += Kc e dt / Ti. Both stay within the limits."""
-
-    def __init__(self, gain: float, seconds: float, start: float, low: float, high: float) -> None:
-        self._gain, self._reset, self._low, self._high = gain, gain * _STEP / seconds, low, high
-        self._bias = self.output = start
-
-    def act(self, error: float) -> float:
-        self._bias = min(max(self._bias + self._reset * error, self._low), self._high)
-        self.output = min(max(self._bias + self._gain * error, self._low), self._high)
-        return self.output
-
-    def track(self, output: float) -> float:
-        """Follow a manual output, so that the return to automatic has no bump."""
-        self._bias = self.output = min(max(output, self._low), self._high)
-        return self.output
+def _pi(gain: float, seconds: float, start: float, low: float, high: float) -> PID:
+    return PID(gain, gain / seconds, period=_STEP, start=start, low=low, high=high)
 
 
 class SugarEvaporator:
@@ -120,15 +108,15 @@ class SugarEvaporator:
         self._noises = upsets.noise(noise, conditions.noise)
         self._faults = upsets.random_faults(faults) if conditions.faults is None else iter(conditions.faults)
         self._fault = self._next_fault()
-        self._syrup_lab = upsets.Sampler("Brix.LAB", conditions.syrup_lab_hours, syrup)
-        self._feed_lab = upsets.Sampler("FeedBrix.LAB", (4.0, 8.0), feed)
+        self._syrup_lab = Sampler("Brix.LAB", conditions.syrup_lab_hours, 0.3, syrup)
+        self._feed_lab = Sampler("FeedBrix.LAB", (4.0, 8.0), 0.3, feed)
 
         self._time = 0.0
         self._settings, self._applied = dict(NOMINAL), set[str]()
         self._bodies = Bodies()
-        self._loops = [_PI(loop[3], loop[4], 50.0, 0.0, 100.0) for loop in _LOOPS.values()]
+        self._loops = [_pi(loop[3], loop[4], 50.0, 0.0, 100.0) for loop in _LOOPS.values()]
         self._loop_tags = [(f"{name}.SP", f"{name}.OP") for name in _LOOPS]
-        self._cascade = _PI(0.012, 720.0, NOMINAL["PC103.SP"], 0.45, 0.8)
+        self._cascade = _pi(0.012, 720.0, NOMINAL["PC103.SP"], 0.45, 0.8)
         self._valves = [50.0] * len(_LOOPS)
         self._feed = NOMINAL["FC101.SP"]
         self._lagged_brix = self._analyser = self._bodies.brix[3]
@@ -214,14 +202,14 @@ class SugarEvaporator:
     def _control(self) -> None:
         settings, valves = self._settings, self._valves
         if self._cascade_closed:
-            settings["PC103.SP"] = self._cascade.act(settings["Brix.SP"] - self._analyser)
+            settings["PC103.SP"] = self._cascade.step(settings["Brix.SP"] - self._analyser)
         else:
             self._cascade.track(settings["PC103.SP"])
         follow = 1 - exp(-_STEP / 10)
         for i, (setpoint, output) in enumerate(self._loop_tags):
             loop = self._loops[i]
             asked = (
-                loop.track(settings[output]) if output in settings else loop.act(settings[setpoint] - self._shown[i])
+                loop.track(settings[output]) if output in settings else loop.step(settings[setpoint] - self._shown[i])
             )
             valves[i] += (asked - valves[i]) * follow
         self._feed += (settings["FC101.SP"] - self._feed) * (1 - exp(-_STEP / 20))
@@ -245,3 +233,6 @@ class SugarEvaporator:
             self._settings["FC101.SP"] = round(NOMINAL["FC101.SP"] * (1 + 0.04 * feed), 2)
         if self._time % (2 * HOUR) == 0 and "PC103.SP" not in self._applied and not self._cascade_closed:
             self._settings["PC103.SP"] = round(NOMINAL["PC103.SP"] + 0.012 * pressure, 4)
+
+
+make = SugarEvaporator

@@ -7,8 +7,6 @@ from typing import Literal
 import numpy as np
 from scipy.signal import lfilter
 
-from calandria.plants.plant import LabResult
-
 HOUR = 3600.0
 
 # Standard deviation and time constant in seconds of: feed Brix, feed temperature, exhaust, bleed (relative).
@@ -53,25 +51,3 @@ def random_faults(rng: np.random.Generator) -> Iterator[Fault]:
             start = end + rng.uniform(24, 72) * HOUR
             end = start + rng.uniform(2, 24) * HOUR
             yield Fault(kinds[i], start, end)
-
-
-class Sampler:
-    """Takes a sample every `hours`, with an error of 0.3 Brix, reported 30 to 60 min later.
-
-    The time on the bottle is up to five minutes from the true one.
-    """
-
-    def __init__(self, tag: str, hours: tuple[float, float], rng: np.random.Generator) -> None:
-        self._tag, self._hours, self._rng = tag, hours, rng
-        self._written = 0.0
-        self._schedule()
-
-    def _schedule(self) -> None:
-        self._written += 60 * round(60 * self._rng.uniform(*self._hours))
-        self.due = self._written + self._rng.uniform(-300, 300)
-
-    def take(self, true_value: float) -> LabResult:
-        reported = self._written + 60 * round(self._rng.uniform(30, 60))
-        result = LabResult(self._tag, self._written, reported, round(true_value + self._rng.normal(0, 0.3), 2))
-        self._schedule()
-        return result

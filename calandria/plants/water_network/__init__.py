@@ -1,0 +1,1 @@
+"""The process-water recovery networks of Fontana (2002)."""
