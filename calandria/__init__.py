@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from calandria.controllers.dmc import DMC
+    from calandria.controllers.dynamics import Dynamics
+    from calandria.controllers.nmpc import NMPC
+    from calandria.controllers.pid import PID
+    from calandria.controllers.zone_mpc import ZoneMPC
     from calandria.core.errors import CalandriaError
     from calandria.core.history import History
     from calandria.identification.model import DynamicModel
@@ -21,12 +25,16 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "DMC",
+    "NMPC",
+    "PID",
     "CalandriaError",
     "Client",
     "DynamicModel",
+    "Dynamics",
     "History",
     "Registry",
     "SoftSensor",
+    "ZoneMPC",
     "identify",
     "plan_step_test",
     "read",
@@ -35,6 +43,10 @@ __all__ = [
 
 _MODULES = {
     "DMC": "controllers.dmc",
+    "Dynamics": "controllers.dynamics",
+    "NMPC": "controllers.nmpc",
+    "PID": "controllers.pid",
+    "ZoneMPC": "controllers.zone_mpc",
     "CalandriaError": "core.errors",
     "Client": "service.client",
     "DynamicModel": "identification.model",

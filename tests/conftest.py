@@ -1,4 +1,6 @@
+import runpy
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -57,3 +59,9 @@ def cli(capsys):
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Runs a script in examples/, and gives its variables."""
+    return lambda name: runpy.run_path(str(Path(__file__).parents[1] / "examples" / f"{name}.py"))

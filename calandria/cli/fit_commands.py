@@ -18,8 +18,10 @@ def train(
     target: Annotated[str, text("TAG", "What to estimate.")],
     name: Name,
     inputs: Annotated[str | None, text("A,B", "The tags to use. Default: chosen from all the others.")] = None,
-    method: Annotated[str | None, text("M", "auto (default), ridge, pls, network, trees, balance or hybrid.")] = None,
-    plant: Annotated[Path | None, text("FILE.toml", "The evaporator, for the balance and hybrid methods.")] = None,
+    method: Annotated[
+        str | None, text("M", "auto (default), ridge, pls, network, trees, balance, hybrid, pan.")
+    ] = None,
+    plant: Annotated[Path | None, text("FILE.toml", "The equipment, for balance, hybrid and pan.")] = None,
     ahead: Annotated[str | None, text("DUR", "Forecast the target this far ahead.")] = None,
     lab: Annotated[Path | None, text("FILE", "Lab results that supply the target.")] = None,
     lab_delay: Annotated[str | None, text("DUR", "Results will be fed back, this long after sampling.")] = None,

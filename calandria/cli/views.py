@@ -39,13 +39,12 @@ def show_model(result: Result) -> None:
     every = format_duration(result["sample_time"])
     say(f"{result['name']}@{result['version']}: {result['kind']} model, every {every}{aliases}\n")
     if result["kind"] == "sensor":
-        from calandria.core.measures import format_blend
-
         ahead = f", {format_duration(result['ahead'])} ahead," if result["ahead"] else ""
-        say(f"{result['target']}{ahead} by {format_blend(result['shares'], result['constants'])}.")
-        say("On the last fifth of the data, which it had not seen:")
-        _scores(result["scores"])
-        say(f"  The 90 % interval held {result['coverage'] * 100:.0f} % of the values.\n")
+        say(f"{result['target']}{ahead} by {result['summary']}.")
+        if result["scores"]:
+            say(f"On {result['scored_on']}:")
+            _scores(result["scores"])
+            say(f"  The 90 % interval held {result['coverage'] * 100:.0f} % of the values.\n")
         rows = (
             (tag, format_duration(d["delay"]), d["effect"], d["gain"], d["low"], d["high"])
             for tag, d in result["input_details"].items()

@@ -129,11 +129,13 @@ class DMC:
             reasons += flagged(self.outputs, lost, "no good value")
             reasons += flagged(self.outputs, unknown & ~lost, "no good value, so running on its prediction")
             reasons += flagged(self.model.inputs, np.isnan(inputs), "no good value")
-            blocked = lost.any() or np.isnan(inputs[self._columns]).any()
+            blocked = bool(lost.any() or np.isnan(inputs[self._columns]).any())
         held = Move(named(self._on, now), "holding", reasons)
         if blocked or self._layers is None:
             return held if reasons else replace(held, reasons=("every output is switched off",))
-        move = self._layers.decide(prediction.free()[rows], prediction.slope[rows], now, reasons)
+        targets = self._last.targets if self._last else {}
+        before = np.array([targets.get(tag, value) for tag, value in zip(self._on, now, strict=True)])
+        move = self._layers.decide(prediction.free()[rows], prediction.slope[rows], now, before, reasons)
         return move or replace(held, reasons=("the solver failed", *reasons))
 
 
@@ -145,4 +147,5 @@ def _require_dynamic(model: object) -> None:
 def _move(found: Document) -> Move:
     texts = {name: tuple(found[name]) for name in ("reasons", "active_limits", "given_up")}
     paths = {name: {tag: np.array(path) for tag, path in found[name].items()} for name in ("predicted", "planned")}
-    return Move(**(found | texts | paths))
+    fields: Document = found | texts | paths
+    return Move(**fields)

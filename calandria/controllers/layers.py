@@ -49,32 +49,42 @@ class Layers:
             speed,
         )
 
-    def decide(self, free: Floats, slope: Floats, now: Floats, reasons: tuple[str, ...]) -> Move | None:
-        """From the outputs' path without moves, the ramps' final slopes and the inputs; None if the solver fails."""
+    def decide(self, free: Floats, slope: Floats, now: Floats, before: Floats, reasons: tuple[str, ...]) -> Move | None:
+        """From the outputs' path without moves, the ramps' final slopes, and the inputs and their last targets.
+
+        None if the solver fails.
+        """
         u, y, su, sy = self.variables.u, self.variables.y, self._su, self._sy
         down, up, end = (u["low"] - now) / su, (u["high"] - now) / su, free[:, -1]
         imbalance = slope * self._ramp_time / sy
-        change = steady_change(self._gains, down, up, self._aims(end, imbalance, now), u["cost"] * su)
+        aims = self._aims(end, imbalance, now)
+        change = steady_change(self._gains, (before - now) / su, down, up, aims, u["cost"] * su)
         moved = self._gains[: len(end)] @ change
         within = np.clip(end, y["low"], y["high"])
         rest = np.where(self._ramps, np.where(self._tracked, y["setpoint"], within), end + moved * sy)
         rest = np.where(np.abs(rest - y["setpoint"]) < TOLERANCE * sy, y["setpoint"], rest)
         limits = np.array([np.minimum(y["low"], rest), np.maximum(y["high"], rest)])
-        plan = self._plan.solve(free / sy[:, None], rest / sy, limits / sy, change, down, up, u["max_move"] / su)
+        # Where a set point is out of reach, being nearer to it than the target for a while is no error.
+        between = np.fmin(rest, y["setpoint"])[:, None], np.fmax(rest, y["setpoint"])[:, None]
+        excused = np.clip(free, *between)
+        goals = np.clip(rest[:, None] + excused - excused[:, -1:], *between)
+        plan = self._plan.solve(
+            free / sy[:, None], goals / sy[:, None], limits / sy, change, down, up, u["max_move"] / su
+        )
         if plan is None:
             return None
         outputs, inputs = self._plan.paths(plan)
         written, resting = self.variables.within_limits(now, now + plan[:, 0] * su), now + change * su
         unbalanced = self._ramps & (np.abs(imbalance + moved) > TOLERANCE)
-        tags, goals = self.variables.inputs, self.variables.outputs
+        tags, controlled = self.variables.inputs, self.variables.outputs
         return Move(
             named(tags, written),
             "suspect" if reasons else "good",
             reasons,
-            named(tags, resting) | named(goals, rest),
+            named(tags, resting) | named(controlled, rest),
             self._active(now, written, resting, rest),
-            self._missed(rest) + flagged(goals, unbalanced, "balance"),
-            dict(zip(goals, free + outputs * sy[:, None], strict=True)),
+            self._missed(rest) + flagged(controlled, unbalanced, "balance"),
+            dict(zip(controlled, free + outputs * sy[:, None], strict=True)),
             dict(zip(tags, now[:, None] + inputs * su[:, None], strict=True)),
         )
 

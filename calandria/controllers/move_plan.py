@@ -65,8 +65,8 @@ class MovePlan:
     ) -> Floats | None:
         """The moves, with shape (inputs, move times); None if the solver fails.
 
-        `free` is the outputs' path without moves, and `limits` has shape (2, outputs). `down` and `up` are each input's
-        distance to its limits, as low - u and high - u. One outside them must return as fast as `max_move` allows.
+        `free` is the outputs' path without moves, like `goals`, and `limits` has shape (2, outputs). `down` and `up`
+        are low - u and high - u for each input. One outside its limits must return as fast as `max_move` allows.
         """
         moves = max_move[:, None] * self._spans
         reach = np.cumsum(moves, axis=1)
@@ -74,7 +74,7 @@ class MovePlan:
         upper = np.concatenate([moves.ravel(), np.maximum(up[:, None], -reach).ravel(), room])
         lower = np.concatenate([-moves.ravel(), np.minimum(down[:, None], reach).ravel(), np.full(len(room), -np.inf)])
         upper, lower = np.minimum(upper, NO_LIMIT), np.maximum(lower, -NO_LIMIT)
-        error = (goals[:, None] - free[:, self._points])[self._tracked]
+        error = (goals - free)[self._tracked][:, self._points]
         linear = np.zeros(len(self._hessian))
         linear[: moves.size] = -(self._by_error @ error.ravel() + self._by_change @ change) / self._size
         if self._solver is None:

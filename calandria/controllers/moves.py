@@ -35,7 +35,7 @@ class Move:
 
 def number(value: Any) -> float:
     """NaN for anything that is not a plausible number, such as a historian's error text."""
-    return float(value) if isinstance(value, _NUMBERS) and abs(value) < LARGEST else math.nan
+    return float(value) if isinstance(value, _NUMBERS) and -LARGEST < value < LARGEST else math.nan
 
 
 def numbers(values: Mapping[str, Any], tags: Iterable[str]) -> Floats:

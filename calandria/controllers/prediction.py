@@ -60,4 +60,4 @@ class Prediction:
 
     def free(self) -> Floats:
         """With shape (outputs, samples), from one sample ahead."""
-        return self.level[:, None] + self._path[:, 1:] + self.slope[:, None] * self._steps[1:]
+        return np.asarray(self.level[:, None] + self._path[:, 1:] + self.slope[:, None] * self._steps[1:])

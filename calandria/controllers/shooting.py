@@ -32,9 +32,9 @@ class Shooting:
                 after,
                 period / steps,
             )
-        after = casadi.vertcat(*after)
-        advance = casadi.Function("advance", [state, inputs], [after])
-        self._linearised = casadi.Function("linearised", [state, inputs], [after, casadi.jacobian(after, state)])
+        end = casadi.vertcat(*after)
+        advance = casadi.Function("advance", [state, inputs], [end])
+        self._linearised = casadi.Function("linearised", [state, inputs], [end, casadi.jacobian(end, state)])
         plan, path, x = casadi.SX.sym("plan", len(moved), len(times)), [], state
         for m in (np.searchsorted(times, np.arange(horizon), "right") - 1).tolist():
             held = casadi.SX(inputs)

@@ -23,14 +23,14 @@ class Aim(NamedTuple):
     weights: Floats
 
 
-def steady_change(gains: Floats, down: Floats, up: Floats, aims: Iterable[Aim], costs: Floats) -> Floats:
+def steady_change(gains: Floats, last: Floats, down: Floats, up: Floats, aims: Iterable[Aim], costs: Floats) -> Floats:
     """The change x in the inputs, from `down` to `up`, that meets each aim as well as those before it allow.
 
     An aim that cannot be met is missed by the least weighted sum of squares. What freedom is left lowers costs . x, and
-    then moves least. If a program fails, the answer of the one before stands, which is within all that was settled.
+    then keeps nearest to `last`. If a program fails, the answer before stands, which is within all that was settled.
     """
     count = len(down)
-    x = np.clip(0.0, down, up)
+    x = np.clip(last, down, up)
     lower = np.concatenate([np.maximum(down, -NO_LIMIT), np.full(len(gains), -NO_LIMIT)])
     upper = np.concatenate([np.minimum(up, NO_LIMIT), np.full(len(gains), NO_LIMIT)])
     for rows, low, high, weights in aims:
@@ -44,12 +44,19 @@ def steady_change(gains: Floats, down: Floats, up: Floats, aims: Iterable[Aim], 
                 np.concatenate([lower, np.maximum(low, -NO_LIMIT)]),
                 np.concatenate([upper, np.minimum(high, NO_LIMIT)]),
             )
-            x = _solved(hessian, np.zeros(len(hessian)), matrix, *bounds, x)
+            x = _solved(hessian, np.concatenate([-_TIE_BREAK * last, np.zeros(len(rows))]), matrix, *bounds, x)
             reached = gains[rows] @ x
         lower[count + rows] = np.maximum(lower[count + rows], np.minimum(low, reached) - _ROOM)
         upper[count + rows] = np.minimum(upper[count + rows], np.maximum(high, reached) + _ROOM)
     if costs.any():
-        x = _solved(_COST_TIE_BREAK * np.eye(count), costs / np.abs(costs).max(), gains, lower, upper, x)
+        x = _solved(
+            _COST_TIE_BREAK * np.eye(count),
+            costs / np.abs(costs).max() - _COST_TIE_BREAK * last,
+            gains,
+            lower,
+            upper,
+            x,
+        )
     return np.asarray(np.clip(x, down, up))
 
 

@@ -18,7 +18,7 @@ from calandria.core.errors import CalandriaError
 from calandria.core.formulas import with_calculated
 from calandria.identification.model import DynamicModel
 
-_MOVES = 4
+_MOVES = 10
 _TARGET_WEIGHT = 0.01  # of an input's distance from its target on the way, beside an output's from its own
 _ZONE_SLACK, _TARGET_SLACK = 300.0, 3.0  # at the end, in lags' worth of that error
 _NOISE = 1.0  # the variance of a measurement, beside that of one sample's disturbance

@@ -1,6 +1,5 @@
 """Error measures. Pairs with a NaN on either side are left out."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,12 +51,3 @@ def format_gain(gain: float, band: float | None, grade: str) -> str:
         + (f" ± {format_figure(float(f'{band:.2g}'))}" if band and band > 0 else "")
         + f" {grade}".rstrip()
     )
-
-
-def format_blend(shares: Mapping[str, float], constants: Sequence[float] | None) -> str:
-    """What a sensor is made of. `constants` are those of its balance, if it has one."""
-    blend = ", ".join(f"{name} {100 * share:.0f} %" for name, share in shares.items())
-    if not constants:
-        return blend
-    balance = f"the balance with Ku = {', '.join(f'{ku:.0f}' for ku in constants)}"
-    return balance if list(shares) == ["offset"] else f"{balance}, corrected by {blend}"

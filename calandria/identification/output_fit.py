@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calandria.core.arrays import Floats
-from calandria.identification.channel import Channel, settling_samples
+from calandria.identification.channel import ZERO, Channel, settling_samples
 from calandria.identification.choosing import LOW_ORDER, Choice, blend, choose, fit
 from calandria.identification.experiment import Experiment
 from calandria.identification.pem import LowOrderFit, fit_pem
@@ -82,9 +82,13 @@ def _pilot(prepared: Prepared, method: str, split: int) -> tuple[Prepared, Scree
 
 
 def _may_ramp(data: Experiment, pilot: LowOrderFit, split: int) -> bool:
-    """Whether some lag is so slow that the data cannot have seen it settle."""
+    """Whether a response that matters is so slow that the data cannot have seen it settle."""
     longest = max(part[-1] - part[0] for part in data.by_slice(data.between(0, split).rows()[-pilot.rows :]))
-    return any(shape.lag > longest / 8 for shape in pilot.shapes)
+    slow = {shape.input for shape in pilot.shapes if shape.lag > longest / 8}
+    if not slow:
+        return False
+    part = data.drive.respond([channel if j in slow else ZERO for j, channel in enumerate(pilot.channels)])
+    return bool(np.nanstd(data.centred(part)) > 0.25 * np.nanstd(data.centred(data.drive.respond(pilot.channels))))
 
 
 def _ramp_of(prepare: Callable[[bool], Prepared], stable: Prepared) -> Prepared | None:

@@ -47,14 +47,14 @@ def parameters_of(model: Model) -> dict[str, str]:
 
 def metrics_of(model: Model) -> dict[str, float]:
     """Scores on unseen data, under keys that MLflow accepts."""
+    if model.validation is None:
+        return {}
     if isinstance(model, SoftSensor):
         metrics = {"coverage": model.validation.coverage}
         for name, score in model.validation.scores.items():
             prefix = "" if name == "sensor" else f"{name}_"
             metrics |= {f"{prefix}rmse": score.rmse, f"{prefix}mae": score.mae}
         return metrics
-    if model.validation is None:
-        return {}
     fit = model.validation.fit
     by_output = {f"fit_{i + 1}_{re.sub(r'[^A-Za-z0-9_-]', '_', tag)[:100]}": fit[tag] for i, tag in enumerate(fit)}
     return {"fit": sum(fit.values()) / len(fit), **by_output}

@@ -51,7 +51,7 @@ def close_loop(
     plant = scenario.plant(seed, controller if isinstance(controller, str) else "")
     first = {f"{tag}.SP": value for tag, value in setpoints_at(scenario, -1).items()}
     pending, ratio = [Event(0, first), *scenario.events][::-1], round(study.period / plant.sample_time)
-    see, statuses, aims = _seeing(plant, scenario, sensor), [], list[Values]()
+    see, statuses, aims = _seeing(plant, scenario, sensor), list[str](), list[Values]()
 
     def drive(time: pd.Timestamp, values: Values) -> Values:
         seconds, settings = len(aims) * plant.sample_time, dict[str, float]()
@@ -123,6 +123,9 @@ def scores(study: Study, scenario: Scenario, outcome: Outcome) -> Document:
         "movement": movement.sum(),
         "violation": max(found["violation"] for found in by_output.values()),
         "outputs": by_output,
-        "inputs": {tag: {"movement": movement[tag], "low": u.min(), "high": u.max()} for tag, u in inputs.items()},
+        "inputs": {
+            tag: {"movement": movement[tag], "low": inputs[tag].min(), "high": inputs[tag].max()}
+            for tag in study.inputs
+        },
         "watched": {tag: truth[tag].iloc[-1] for tag in study.watched},
     }

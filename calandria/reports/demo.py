@@ -46,7 +46,7 @@ def _sensor(unseen: pd.DataFrame, scores: Mapping[str, Errors]) -> Section:
         Line("True Brix", times, unseen["truth"], BLACK),
         Line("Soft sensor", times, unseen["sensor"]),
     ]
-    text = "Trained on the analyser in the test and days 1 to 6, then fed late lab results. Errors are against the true Brix."
+    text = "Trained on the test and days 1 to 6, then fed late lab results. Errors are against the true Brix."
     return score_section("The Brix sensor on days 7 and 8", text, scores, plot([[Panel(lines, "Brix")]], height=340))
 
 
@@ -57,8 +57,8 @@ def _control(held: Record, controlled: Record, rms: Mapping[str, float]) -> Sect
         lines = [Line(name, r.measured.index, r.measured[tag], colour, "steps") for name, r, colour in runs]
         panels.append([Panel(lines, label(tag, held.units))])
     text = (
-        f"Two new days, run twice on the same disturbances. The DMC holds {NOMINAL['Brix.SP']:g} Brix with the pressures of "
-        "effects 2 and 3. It takes the feed rate as feed-forward, and the soft sensor as its only Brix."
+        f"Two new days, run twice on the same disturbances. The DMC holds {NOMINAL['Brix.SP']:g} Brix with the "
+        "pressures of effects 2 and 3. It takes the feed rate as feed-forward, and the soft sensor as its only Brix."
     )
     rows = [(runs[0][0], rms["held"]), (runs[1][0], rms["dmc"])]
     return Section(

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from calandria.core.durations import format_duration
-from calandria.core.measures import SCORE_NAMES, Errors, format_blend
+from calandria.core.measures import SCORE_NAMES, Errors
 from calandria.reports.page import Figure, Section
-from calandria.reports.plots import BLACK, GREY, Line, Panel, label, plot, times_from
-from calandria.softsensors.sensor import SoftSensor
+from calandria.reports.plots import BLACK, GREY, Line, Panel, label, plot
+from calandria.softsensors.sensor import SensorValidation, SoftSensor
 
 _FEW_POINTS = 300
 
 
 def sensor_sections(sensor: SoftSensor) -> list[Section]:
-    return [_sensor_validation(sensor), _parity(sensor), sensor_inputs(sensor)]
+    found = sensor.validation
+    return [*([_sensor_validation(sensor, found), _parity(sensor, found)] if found else []), sensor_inputs(sensor)]
 
 
 def score_section(title: str, text: str, scores: Mapping[str, Errors], figure: Figure) -> Section:
@@ -22,9 +23,8 @@ def score_section(title: str, text: str, scores: Mapping[str, Errors], figure: F
     return Section(title, text, ("Estimate", "Mean absolute error", "RMS error", "Worst error"), rows, figure)
 
 
-def _sensor_validation(sensor: SoftSensor) -> Section:
-    found = sensor.validation
-    times = times_from(found.start, found.seconds)
+def _sensor_validation(sensor: SoftSensor, found: SensorValidation) -> Section:
+    times = found.times
     few = len(times) < _FEW_POINTS
     gaps = np.flatnonzero(np.diff(found.seconds) > 10 * np.median(np.diff(found.seconds))) + 1
     x = np.insert(times.tz_localize(None).to_numpy(), gaps, times.tz_localize(None).to_numpy()[gaps])
@@ -34,19 +34,18 @@ def _sensor_validation(sensor: SoftSensor) -> Section:
         Line("Measured", x, actual, BLACK if few else GREY, "dots" if few else "line"),
         Line("Soft sensor", x, estimate),
     ]
-    blend = format_blend(sensor.shares, sensor.estimator.balance.constants if sensor.estimator.balance else None)
     tried = ", ".join(f"{name} {rmse:.3g}" for name, rmse in found.candidates.items())
     text = (
-        f"The last fifth of the data took no part in any choice. The 90 % interval held {found.coverage * 100:.0f} % "
-        f"of its values. The sensor is {blend}. RMS errors on the earlier blocks were: {tried}."
-    )
+        f"The score is on {sensor.scored_on}. The 90 % interval held {found.coverage * 100:.0f} % of them. "
+        f"The sensor is {sensor.estimator.summary}."
+    ) + f" RMS errors on the earlier blocks were: {tried}." * bool(tried)
     figure = plot([[Panel(lines, label(sensor.target, sensor.units))]], height=320)
     ahead = f", {format_duration(sensor.ahead)} ahead," if sensor.ahead else ""
     return score_section(f"{sensor.target}{ahead} on unseen data", text, found.scores, figure)
 
 
-def _parity(sensor: SoftSensor) -> Section:
-    found, name = sensor.validation, label(sensor.target, sensor.units)
+def _parity(sensor: SoftSensor, found: SensorValidation) -> Section:
+    name = label(sensor.target, sensor.units)
     ends, thinned = [found.actual.min(), found.actual.max()], slice(None, None, -(-len(found.actual) // 1000))
     lines = [Line("", ends, ends, GREY), Line("", found.actual[thinned], found.estimate[thinned], style="dots")]
     text = "The same values against each other. An exact sensor would lie on the line."
@@ -54,12 +53,12 @@ def _parity(sensor: SoftSensor) -> Section:
 
 
 def sensor_inputs(sensor: SoftSensor) -> Section:
-    memory = format_duration((sensor.estimator.warm_up + 1) * sensor.sample_time)
+    memory = format_duration((sensor.estimator.reach + 1) * sensor.sample_time)
     text = (
         f"An estimate uses the last {memory} of these tags. By the "
         "delay, half of an input's response is over. The effect is how far the estimate typically moves with it, and "
         "the gain how far for a lasting rise of one unit. Where inputs overlap, gains are not causes. An input is "
-        "flagged beyond a tenth of its range outside it."
+        "flagged beyond a fifth of its range outside it."
     )
     rows = [
         (label(str(tag), sensor.units), format_duration(row["delay"]), *row[["effect", "gain", "low", "high"]])

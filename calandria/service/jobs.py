@@ -66,7 +66,7 @@ class Jobs:
         named = [*(job.inputs or ()), *(job.outputs if isinstance(job, IdentifyJob) else ())]
         if isinstance(job, TrainJob) and job.lab_dataset is not None:
             self._datasets.get(job.lab_dataset)
-        elif isinstance(job, TrainJob):
+        elif isinstance(job, TrainJob) and job.method != "pan":
             named.append(job.target)
         found = self._datasets.get(job.dataset)["tags"]
         tags = [tag["name"] for tag in found if "expression" not in tag]

@@ -10,7 +10,8 @@ from calandria.core.arrays import Floats, Ints
 from calandria.core.errors import CalandriaError
 from calandria.physics import steam, sugar
 from calandria.physics.brix_estimator import Reading, Train, brix_profiles
-from calandria.softsensors.evaporator import UNITS, Evaporator, Signal
+from calandria.softsensors.descriptions import Signal, read_signal
+from calandria.softsensors.evaporator import Evaporator
 
 _FORGETS = 3 * 3600  # seconds; after this long, where a run began no longer shows
 _SETTLES = 3600
@@ -69,26 +70,22 @@ class Balance:
         feed, effects = self.plant.feed, self.plant.effects
 
         def boiling(signal: Signal) -> Floats:
-            pressure = np.clip(_read(signal, self.tags, values), *_PRESSURES)
+            pressure = np.clip(read_signal(signal, self.tags, values), *_PRESSURES)
             return np.array([steam.saturation_temperature(p) for p in pressure.tolist()])
 
-        flow, brix, heat = (_read(signal, self.tags, values) for signal in (feed.flow, feed.brix, feed.temperature))
+        flow, brix, heat = (
+            read_signal(signal, self.tags, values) for signal in (feed.flow, feed.brix, feed.temperature)
+        )
         brix, heat = np.clip(brix, 1, 90), np.clip(heat, 0, 150)
         if feed.flow.unit == "m3/h":
             flow = flow * [sugar.density(b, t, self.plant.purity) for b, t in zip(brix, heat, strict=True)]
         masses = []
         for effect, usual in zip(effects, self.start, strict=True):
-            level = _read(effect.level, self.tags, values) if effect.level else np.full(len(values), 50.0)
+            level = read_signal(effect.level, self.tags, values) if effect.level else np.full(len(values), 50.0)
             volume = np.maximum(effect.volume + (level - 50) / 100 * (effect.level_span or 0), 0.1 * effect.volume)
             masses.append(volume * sugar.density(usual, 90.0, self.plant.purity))
         vapours = [boiling(effect.pressure) for effect in effects]
         return np.column_stack([boiling(self.plant.steam.pressure), np.maximum(flow, 0), brix, heat, *vapours, *masses])
-
-
-def _read(signal: Signal, tags: Sequence[str], values: Floats) -> Floats:
-    factor, offset = UNITS[signal.unit]
-    found = np.full(len(values), signal.value) if signal.tag is None else values[:, tags.index(signal.tag)]
-    return np.asarray(factor * found + offset)
 
 
 def fit_balance(
@@ -100,13 +97,13 @@ def fit_balance(
     kept = slice(None, None, -(-len(rows) // _MOST_FITTED))
     rows, brix = rows[kept], brix[kept]
     usual = np.median(values[rows], axis=0, keepdims=True)
-    pressures = [_read(p, tags, usual)[0] for p in (plant.steam.pressure, *(e.pressure for e in plant.effects))]
+    pressures = [read_signal(p, tags, usual)[0] for p in (plant.steam.pressure, *(e.pressure for e in plant.effects))]
     if not (_PRESSURES[0] < pressures[-1] and pressures[0] < _PRESSURES[1] and (np.diff(pressures) < 0).all()):
         raise CalandriaError(
             f"From the steam to the last effect, the usual pressures read {', '.join(f'{p:.3g}' for p in pressures)} "
             "bar absolute. They must fall, and lie between 15 and 0.02. Check the description's units and order."
         )
-    feed, syrup = float(_read(plant.feed.brix, tags, usual)[0]), float(np.median(brix))
+    feed, syrup = float(read_signal(plant.feed.brix, tags, usual)[0]), float(np.median(brix))
     if not 0 < feed < syrup < 90:
         raise CalandriaError(
             f"The target is about {syrup:.3g}, so it is not the Brix of a feed at {feed:.3g} boiled down."

@@ -10,6 +10,7 @@ from calandria.softsensors.balance import Balance
 from calandria.softsensors.features import Window, window_means
 from calandria.softsensors.inputs import Checked, Inputs
 from calandria.softsensors.learners import Member
+from calandria.softsensors.pan import PanBalance
 
 _BLOCK = 20_000  # rows of features held at once
 
@@ -24,7 +25,7 @@ class Estimator:
 
     windows: tuple[Window, ...]
     members: tuple[Member, ...]
-    balance: Balance | None = None
+    balance: Balance | PanBalance | None = None
     fallbacks: Stored | None = None
     losses: Stored | None = None
     cold_error: float = 0.0
@@ -47,6 +48,15 @@ class Estimator:
     @property
     def shares(self) -> Mapping[str, float]:
         return {member.name: member.share for member in self.members}
+
+    @property
+    def summary(self) -> str:
+        """What it is made of, in words."""
+        blend = ", ".join(f"{name} {100 * share:.0f} %" for name, share in self.shares.items())
+        if not isinstance(self.balance, Balance):
+            return blend or "the pan's crystal balance"
+        balance = f"the balance with Ku = {', '.join(f'{ku:.0f}' for ku in self.balance.constants)}"
+        return balance if list(self.shares) == ["offset"] else f"{balance}, corrected by {blend}"
 
     def windows_of(self, j: int) -> list[Window]:
         """The spans of input j's past that matter, as windows on a single signal."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calandria.core.arrays import Floats, Ints
+from calandria.softsensors.balance import Balance
 from calandria.softsensors.estimator import Estimator
 from calandria.softsensors.features import window_means
 from calandria.softsensors.inputs import Inputs
@@ -31,7 +32,7 @@ def influences(estimator: Estimator, guard: Inputs, table: Table) -> tuple[Influ
     owners = np.array([window.input for window in windows], int)
 
     def physical(scaled: Floats, starts: Ints, at: Ints) -> Floats | float:
-        return balance.at(guard.mean + guard.scale * scaled, starts, at) if balance else 0.0
+        return balance.at(guard.mean + guard.scale * scaled, starts, at) if isinstance(balance, Balance) else 0.0
 
     def changed(j: int, signal: Floats) -> Floats:
         scaled, own, found = table.scaled.copy(), np.flatnonzero(owners == j), features.copy()

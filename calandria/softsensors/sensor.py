@@ -81,7 +81,7 @@ class SoftSensor:
     half_width: float
     lab_update: LabUpdate | None
     units: dict[str, str]
-    validation: SensorValidation
+    validation: SensorValidation | None
     data: Provenance
     warnings: tuple[str, ...]
     formulas: tuple[Formula, ...] = ()
@@ -118,6 +118,12 @@ class SoftSensor:
         """For how many seconds each input's last reading stands; None for ever."""
         limits = zip(self.inputs, self.guard.steady, strict=True)
         return {tag: samples and samples * self.sample_time for tag, samples in limits}
+
+    @property
+    def scored_on(self) -> str:
+        if self.method == "pan":
+            return "the values given, to which nothing was fitted"
+        return "the last fifth of the data, which it had not seen"
 
     def input_table(self) -> pd.DataFrame:
         """For each input, strongest first: its delay in seconds, effect and gain, and its range in training."""
@@ -160,6 +166,7 @@ class SoftSensor:
         value = np.where(cut, np.nan, self.estimator(self.guard, checked, starts, rows))
         unfilled = np.maximum(self.estimator.warm_up - (rows - starts[rows]), 0) / max(self.estimator.warm_up, 1)
         findings: dict[str, Mask] = {"warming up": ~cut & (unfilled > 0)}
+        findings["no batch is under way"] = ~cut & np.isnan(value)
         effects = self._effects(checked, starts, rows)
         variance = np.zeros(len(rows))
         for j in np.flatnonzero(checked.flagged.any(axis=0)).tolist():
@@ -174,7 +181,7 @@ class SoftSensor:
         for reason, where in findings.items():
             for row in np.flatnonzero(where).tolist():
                 reasons[row] += (reason,)
-        bad = cut | (variance > max(0.5 * self.spread, self.half_width) ** 2)
+        bad = np.isnan(value) | (variance > max(0.5 * self.spread, self.half_width) ** 2)
         unsettled = (self.estimator.cold_error * unfilled**2).tolist()
         return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons, unsettled))
 

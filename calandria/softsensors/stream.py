@@ -42,6 +42,7 @@ class SensorStream:
         self._first: int | None = None
         self._next = self._newest = 0
         self._zone: tzinfo | None = None
+        self._stamp = pd.Timestamp(0)
         self._readings: dict[str, tuple[int, Any]] = {}
         self._uncorrected: OrderedDict[int, tuple[float, float]] = OrderedDict()
         self._labs: list[LabResult] = []
@@ -50,14 +51,14 @@ class SensorStream:
 
     def push(self, time: Time, values: Mapping[str, Any]) -> list[Estimate]:
         """The estimates for the grid times up to this sample. A tag that is left out keeps its value; None is bad."""
-        now = self._micros(time)
+        now = self._micros(stamp := moment(time))
         if self._first is None:
             self._first = self._next = now
         elif now <= self._newest:
             raise CalandriaError(
                 f"The sample at {time} is not later than the last, at {iso(self._newest, self._zone)}."
             )
-        self._newest = now
+        self._newest, self._stamp = now, stamp
         silent = (now - self._next) // self._step - 2 * self.sensor.memory - 10
         self._next += max(silent, 0) * self._step
         found = [self._estimate() for _ in range(self._next, now, self._step)]
@@ -89,12 +90,15 @@ class SensorStream:
         values = {
             tag: value for tag, (read, value) in self._readings.items() if time - read <= self._holds.get(tag, np.inf)
         }
-        known = with_calculated(values, sensor.formulas)
+        known = with_calculated(values, sensor.formulas) if sensor.formulas else values
         raw = self._rolling.push([_number(known.get(tag)) for tag in sensor.inputs])
         self._uncorrected[time] = np.nan if raw.bad else raw.value, raw.unsettled
         if len(self._uncorrected) * sensor.sample_time > _REMEMBERED:
             self._uncorrected.popitem(last=False)
-        return sensor.finish(pd.Timestamp(time, unit="us", tz=self._zone), raw, self._correction(time))
+        same = time == self._newest and self._stamp.tzinfo is self._zone
+        return sensor.finish(
+            self._stamp if same else pd.Timestamp(time, unit="us", tz=self._zone), raw, self._correction(time)
+        )
 
     def _correction(self, time: int) -> Corrected | None:
         if not self._labs:

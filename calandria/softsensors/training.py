@@ -29,7 +29,7 @@ from calandria.softsensors.sensor import SoftSensor
 from calandria.softsensors.table import Table
 from calandria.softsensors.validation import calibrate, score
 
-METHODS = ("auto", "ridge", "pls", "network", "trees", "balance", "hybrid")
+METHODS = ("auto", "ridge", "pls", "network", "trees", "balance", "hybrid", "pan")
 
 _MEMORY = 256 * 60  # seconds that windows may reach back on a fast grid; 256 samples on any
 _MOST_SEARCH_ROWS, _MOST_FITTED_ROWS = 20_000, 60_000
@@ -148,8 +148,8 @@ def _require_sound(history: History, method: str, ahead: float, plant: Evaporato
     require_known("method", [method], METHODS)
     if history.looks_ahead:
         raise CalandriaError("This history was smoothed, so each row knows its future. Train on the unsmoothed one.")
-    if (method in ("balance", "hybrid")) != (plant is not None):
-        raise CalandriaError("--method balance or hybrid and --plant, the evaporator's description, go together.")
+    if (method in ("balance", "hybrid", "pan")) != (plant is not None):
+        raise CalandriaError("--method balance, hybrid or pan and --plant, the equipment's description, go together.")
     if abs(ahead / history.sample_time - round(ahead / history.sample_time)) > 1e-6:
         raise CalandriaError(
             f"--ahead must be a whole number of rows, which are {format_duration(history.sample_time)}."

@@ -32,6 +32,8 @@ def challenge(registry: Registry, name: str, model: Model, data: Records, readin
         return Verdict(True, "")
     if not isinstance(model, SoftSensor) or not isinstance(champion, SoftSensor):
         return Verdict(True, "")
+    if not (model.validation and champion.validation):
+        return Verdict(True, "It was promoted without a comparison: it or the champion has no score.")
     new = _series(model.validation)
     try:
         old = _unseen_estimates(champion, model, new, data, reading).reindex(new.index).dropna()
@@ -57,12 +59,13 @@ def _unseen_estimates(
     if (champion.target, champion.ahead) != (model.target, model.ahead):
         raise CalandriaError("they estimate different things.")
     fresh = (new.index < pd.Timestamp(champion.data.start)) | (new.index > pd.Timestamp(champion.data.end))
+    assert champion.validation
     own = _series(champion.validation)["estimate"]
     if not fresh.any():
         return own
     lab = None
     if champion.lab_update and model.lab_update:
-        sampled = new.index + pd.Timedelta(seconds=model.ahead)
+        sampled = pd.DatetimeIndex(new.index) + pd.Timedelta(seconds=model.ahead)
         period = pd.Timedelta(seconds=model.lab_update.every)
         lab = new["actual"].set_axis(sampled)[~((sampled - sampled[0]) // period).duplicated()]
     run = champion.predict(history_of(data, reading, held=champion.required_tags), lab)["estimate"]

@@ -76,8 +76,14 @@ def _controller(
     speed = study.speed if options.speed is None else options.speed
     if kind == "nmpc" and study.dynamics:
         preview = partial(setpoints_at, scenario)
-        given = {"inputs": study.inputs, "outputs": scenario.outputs}
-        return NMPC(study.dynamics, **given, sample_time=study.period, speed=speed, preview=preview)
+        return NMPC(
+            study.dynamics,
+            inputs=study.inputs,
+            outputs=scenario.outputs,
+            sample_time=study.period,
+            speed=speed,
+            preview=preview,
+        )
     if options.model:
         model = Registry().load(options.model)
     else:

@@ -20,17 +20,20 @@ def describe(registry: Registry, which: str | ModelVersion) -> Document:
     found: Document = asdict(version) | {"sample_time": model.sample_time, "inputs": model.inputs}
     found |= {"required_tags": model.required_tags, "calculated": {f.name: f.expression for f in model.formulas}}
     if isinstance(model, SoftSensor):
+        scored = model.validation
         found |= {
             "target": model.target,
             "method": model.method,
             "shares": model.shares,
             "ahead": model.ahead,
-            "constants": model.estimator.balance and model.estimator.balance.constants,
+            "summary": model.estimator.summary,
+            "constants": getattr(model.estimator.balance, "constants", None),
+            "scored_on": model.scored_on,
             "memory": model.memory,
             "input_details": model.input_table().to_dict("index"),
-            "scores": {name: asdict(score) for name, score in model.validation.scores.items()},
-            "coverage": model.validation.coverage,
-            "candidates": model.validation.candidates,
+            "scores": {name: asdict(score) for name, score in scored.scores.items()} if scored else {},
+            "coverage": scored and scored.coverage,
+            "candidates": scored.candidates if scored else {},
             "lab_update": model.lab_update and asdict(model.lab_update),
         }
     else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import StrictInt, field_validator, model_validator
+from pydantic import StrictInt, model_validator
 
 from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError
@@ -16,11 +16,13 @@ from calandria.identification.fitting import fit_model
 from calandria.identification.model import DynamicModel
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.registry import Registry
-from calandria.softsensors.evaporator import parse_evaporator
+from calandria.softsensors.descriptions import parse_description
+from calandria.softsensors.evaporator import Evaporator, parse_evaporator
+from calandria.softsensors.pan import Pan
 from calandria.softsensors.sensor import SoftSensor
 from calandria.workflows.challenging import Verdict, challenge
 from calandria.workflows.describing import describe
-from calandria.workflows.reading import LabRecords, Records, history_of, labs_of
+from calandria.workflows.reading import LabRecords, Records, history_of, labs_of, readings_of
 
 
 class _FitOptions(ReadOptions):
@@ -41,15 +43,16 @@ class TrainOptions(_FitOptions):
     lab_delay: SecondsFromZero | None = None
     lab_every: Seconds | None = None
 
-    @field_validator("plant")
-    @classmethod
-    def _readable_plant(cls, text: Any) -> Any:
-        if text is not None:
-            parse_evaporator(text)
-        return text
+    @property
+    def equipment(self) -> Evaporator | Pan | None:
+        if self.plant is None:
+            return None
+        return parse_description(Pan, self.plant) if self.method == "pan" else parse_evaporator(self.plant)
 
     @model_validator(mode="after")
-    def _lab_every_needs_a_delay(self) -> Self:
+    def _consistent(self) -> Self:
+        if isinstance(self.equipment, Pan) and (self.inputs or self.ahead or self.lab_delay is not None):
+            raise CalandriaError("A pan sensor takes no --inputs, --ahead or --lab-delay.")
         if self.lab_every is not None and self.lab_delay is None:
             raise CalandriaError("--lab-every describes results that are fed back, so give --lab-delay too.")
         return self
@@ -114,14 +117,21 @@ def fit_and_register(
 def _train(data: Records, options: TrainOptions, lab: LabRecords | None, progress: Progress) -> SoftSensor:
     target, inputs = options.target, list(dict.fromkeys(options.inputs or ())) or None
     own = [target] if lab is None else []
-    plant = None if options.plant is None else parse_evaporator(options.plant)
+    plant = options.equipment
+    if isinstance(plant, Pan):  # whose target need not have been measured
+        data = readings_of(data, options.reading)
+        own = [tag for tag in own if tag in (data.tags if isinstance(data, History) else data.series)]
     named = [*(inputs or ()), *(plant.tags if plant else ())]
     tags = list(dict.fromkeys([*own, *named])) if inputs else None
     history = history_of(data, options.reading, tags=tags, sparse=own, held=named)
     if lab is not None:
         history = _with_labs(history, target, labs_of(lab, target, options.reading))
 
-    from calandria.softsensors.training import fit_sensor  # serving must not load scikit-learn
+    from calandria.softsensors.pan_training import make_pan_sensor  # serving must not load scikit-learn
+    from calandria.softsensors.training import fit_sensor
+
+    if isinstance(plant, Pan):
+        return make_pan_sensor(history, target, plant)
 
     return fit_sensor(
         history,

@@ -56,7 +56,7 @@ class GlycolReactor(Simulation):
         "OxideFeed": Instrument("lbmol/h", 150, 0.2),
         "FeedTemperature": Instrument("degF", 150, 0.1),
     }
-    LONGEST_STEP = 9.0
+    LONGEST_STEP = 4.0
     WANDER = {"OxideFeed": (0.008, 7200), "FeedTemperature": (0.006, 7200)}
     OPERATED = {"Valve": (0.06, 4 * 3600)}
     LABS = {"Oxide": (2.0, 0.001)}

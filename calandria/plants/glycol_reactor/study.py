@@ -1,7 +1,8 @@
 """The oxide's concentration by the coolant valve. S1 to S7 are the thesis's, and each starts from a tank of water."""
 
-from typing import Any
+from collections.abc import Sequence
 
+from calandria.controllers.settings import Given
 from calandria.plants.glycol_reactor.plant import DYNAMICS, GlycolReactor, StartingReactor
 from calandria.plants.plant import Values
 from calandria.plants.study import Event, Scenario, Study, stepped
@@ -10,7 +11,9 @@ _PERIOD = 360.0
 _GOAL = {"Oxide": {"setpoint": 0.04}}
 
 
-def _scenario(about: str, events: dict[float, Values], quiet: bool = True, **changes: Any) -> Scenario:
+def _scenario(
+    about: str, events: dict[float, Values], quiet: bool = True, outputs: Given = _GOAL, hidden: Sequence[str] = ()
+) -> Scenario:
     """`events` are by the hour. With any, the start-up is not scored."""
     return Scenario(
         about,
@@ -19,7 +22,8 @@ def _scenario(about: str, events: dict[float, Values], quiet: bool = True, **cha
         events=[Event(3600 * hour, settings) for hour, settings in events.items()],
         scored_from=7.5 * 3600 * bool(events),
         step_test=lambda seed: stepped(GlycolReactor(seed, _PERIOD, quiet=True), _STEPS, 40, seed),
-        **{"outputs": _GOAL} | changes,
+        outputs=outputs,
+        hidden=hidden,
     )
 
 
@@ -44,7 +48,7 @@ STUDY = Study(
             outputs=_GOAL | {"Temperature": {"high": 165}},
         ),
         "inferred": _scenario(
-            "As S5, with noise and a wandering feed. The controller sees only temperatures and flows; the PID the truth.",
+            "As S5, with noise and a wandering feed. The NMPC sees only temperatures and flows; the PID the truth.",
             {10: {"Oxide.SP": 0.06}},
             quiet=False,
             hidden=["Oxide", "Water", "Glycol", "Methanol"],

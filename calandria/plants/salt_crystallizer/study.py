@@ -79,5 +79,6 @@ STUDY = Study(
     scenarios=_scenarios(SaltCrystallizer, "", 0.15) | _scenarios(ThesisCrystallizer, "thesis-", 0.2),
     settled=0.001,
     controllers=("zone-mpc", "dmc", "pid"),
+    speed=5,
     watched=["Energy"],
 )

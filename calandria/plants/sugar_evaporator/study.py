@@ -60,7 +60,7 @@ STUDY = Study(
     feed_forward=["FC101.SP"],
     scenarios={
         "soft-sensor": Scenario(
-            "The analyser is down. The controller has a soft sensor and late lab results; the PI has a working analyser.",
+            "The analyser is down. The controller has a soft sensor and late lab results; the PI has the analyser.",
             2 * _DAY,
             _without_analyser,
             _GOAL,

@@ -1,4 +1,4 @@
-"""Four processes and two regenerators, joined by pipes. Units are t, h, ppm and g/h; A is metal and B organic matter."""
+"""Four processes and two regenerators, with pipes. Units are t, h, ppm and g/h; A is metal and B organic matter."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
