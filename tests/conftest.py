@@ -1,3 +1,4 @@
+import os
 import runpy
 import shutil
 from pathlib import Path
@@ -16,12 +17,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def need():
+    """Skips a test that lacks an outside program, except in CI, where that is a failure."""
+
+    def check(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("CALANDRIA_TEST_ALL") else pytest.skip)(f"needs {what}")
+        return found
+
+    return check
+
+
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
     """Each test works in a folder of its own, and sees no store but its own."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CALANDRIA_HOME", str(tmp_path / "home"))
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    for name in ("MLFLOW_TRACKING_URI", "CALANDRIA_DATABASE_URL", "CALANDRIA_API_KEY"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +53,7 @@ def stocked_home(tmp_path_factory, sensor, column_model):
     registry = calandria.Registry(tmp_path_factory.mktemp("stocked"))
     registry.register(sensor, "brix")
     registry.register(column_model, "column")
+    registry.database.close()
     return registry.home
 
 
@@ -65,3 +80,10 @@ def cli(capsys):
 def example():
     """Runs a script in examples/, and gives its variables."""
     return lambda name: runpy.run_path(str(Path(__file__).parents[1] / "examples" / f"{name}.py"))
+
+
+@pytest.fixture(scope="session")
+def fed():
+    """A sensor that takes lab results, every 20 min and 10 min late."""
+    options = {"inputs": ["Flow", "Steam"], "method": "ridge", "lab_delay": "10min", "lab_every": "20min"}
+    return calandria.train(records.wandering(3000, 0), "Brix", **options)

@@ -26,6 +26,11 @@ def process(rows=600, seed=0, noise=0.05):
     return timed({"Flow": 300 + flow, "Steam": 20 + steam, "Other": other, "Brix": brix})
 
 
+def wandering(rows, seed):
+    data = process(rows, seed)
+    return data.assign(Brix=data["Brix"] + np.cumsum(np.random.default_rng(seed + 9).normal(0, 0.02, rows)))
+
+
 def first_order(u, gain, lag, delay):
     """The sampled response of gain exp(-delay s) / (lag s + 1) to a held input, from rest."""
     pole = np.exp(-1 / lag)

@@ -9,14 +9,15 @@ import typer
 from calandria.cli import views
 from calandria.cli.options import Files, Json, ModelName, Name, Out, Promote, reads_files, text
 from calandria.cli.terminal import finish, stages
+from calandria.core.errors import CalandriaError
 
 
 @reads_files
 def train(
-    files: Files,
     reading: dict[str, Any],
-    target: Annotated[str, text("TAG", "What to estimate.")],
-    name: Name,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Exports, or folders of them.")] = None,
+    target: Annotated[str | None, text("TAG", "What to estimate.")] = None,
+    name: Annotated[str | None, text("NAME", "The name to register the sensor under.")] = None,
     inputs: Annotated[str | None, text("A,B", "The tags to use. Default: chosen from all the others.")] = None,
     method: Annotated[
         str | None, text("M", "auto (default), ridge, pls, network, trees, balance, hybrid, pan.")
@@ -28,6 +29,8 @@ def train(
     lab_every: Annotated[str | None, text("DUR", "How often they will come, if not as in these data.")] = None,
     promote: Promote = False,
     force: Annotated[bool, typer.Option("--force", help="With --promote: even if the champion is better.")] = False,
+    many: Annotated[Path | None, text("SENSORS.toml", "Train all the sensors that this file lists.")] = None,
+    scheduler: Annotated[str | None, text("ADDRESS", "With --many: a Dask scheduler to train on.")] = None,
     json: Json = False,
 ) -> None:
     """Train a soft sensor and register it."""
@@ -43,12 +46,34 @@ def train(
         "lab_delay": lab_delay,
         "lab_every": lab_every,
     }
+    if many and not name:
+        _train_many(
+            many,
+            files or [],
+            reading | given | {"lab": lab and str(lab), "promote": promote, "force": force},
+            scheduler,
+            json,
+        )
+        return
+    if many or scheduler or not (files and target and name):
+        raise CalandriaError("Give FILE..., --target and --name; or --many SENSORS.toml, with --scheduler if you wish.")
     options = TrainOptions.local(reading | given)
     with stages() as stage:
         result = fit_and_register(
             Registry(), name, files, options, lab=lab, promote=promote, force=force, progress=stage("Train")
         )
     finish(result, json, views.show_model)
+
+
+def _train_many(path: Path, files: list[Path], given: dict[str, Any], scheduler: str | None, json: bool) -> None:
+    from calandria.models_registry.registry import Registry
+    from calandria.workflows.site import train_many
+
+    with stages() as stage:
+        result = train_many(Registry(), path, files, given, scheduler, stage("Train"))
+    finish(result, json, views.show_site)
+    if result["failed"]:
+        raise CalandriaError(" ".join(f"{name}: {why}" for name, why in result["failed"].items()))
 
 
 @reads_files

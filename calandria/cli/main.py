@@ -7,7 +7,15 @@ from typing import Annotated
 import typer
 
 from calandria import __version__
-from calandria.cli import data_commands, decode_commands, fit_commands, model_commands, plant_commands, service_commands
+from calandria.cli import (
+    data_commands,
+    decode_commands,
+    fit_commands,
+    key_commands,
+    model_commands,
+    plant_commands,
+    service_commands,
+)
 from calandria.cli.terminal import printable, say
 from calandria.core.errors import CalandriaError
 
@@ -41,6 +49,9 @@ app.command("import")(model_commands.import_)
 app.command()(plant_commands.simulate)
 app.command()(plant_commands.control)
 app.command()(service_commands.serve)
+app.command()(service_commands.bridge)
+app.command()(key_commands.audit)
+app.add_typer(key_commands.keys, name="keys")
 app.add_typer(decode_commands.decode, name="decode")
 app.add_typer(model_commands.models, name="models")
 

@@ -58,6 +58,18 @@ def show_model(result: Result) -> None:
         say(f"\nThis version is not in use. To use it: calandria models promote {result['name']}@{result['version']}")
 
 
+def show_site(result: Result) -> None:
+    rows = (
+        (
+            f"{one['name']}@{one['version']}",
+            one["target"],
+            *(one["scores"].get(k, {}).get("rmse") for k in ("sensor", "mean")),
+        )
+        for one in result["sensors"]
+    )
+    table(("Sensor", "Target", "RMS error", "That of the mean"), rows)
+
+
 def _dynamic_model(result: Result) -> None:
     from calandria.core.measures import format_gain
 
@@ -146,7 +158,7 @@ def show_written(result: Result) -> None:
 
 
 def show_service(result: Result) -> None:
-    say(f"Serving at {result['url']} (Ctrl+C stops it)")
+    say(f"Serving at {result['url']} (open it in a browser; Ctrl+C stops it)")
 
 
 def show_demo(result: Result) -> None:

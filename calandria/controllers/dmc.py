@@ -12,7 +12,7 @@ from calandria.controllers.moves import Move, flagged, named
 from calandria.controllers.settings import Given, Variables, require_speed
 from calandria.controllers.tuning import Tuning
 from calandria.controllers.watch import Watch
-from calandria.core.documents import Document, plain
+from calandria.core.documents import Document
 from calandria.core.durations import Duration, to_seconds
 from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import with_calculated
@@ -40,7 +40,7 @@ class DMC:
         self._variables = Variables.of(inputs, outputs, model.inputs, model.outputs)
         self.inputs, self.outputs = tuple(inputs), tuple(outputs)
         self._speed, self._coast = require_speed(speed), None if coast is None else to_seconds(coast, allow_zero=True)
-        self._due: int | None = None  # the last step's time, on the grid of the first
+        self.due: int | None = None  # the last step's time, on the grid of the first
         self._last: Move | None = None
         self._build(model)
 
@@ -86,13 +86,13 @@ class DMC:
 
     def state(self) -> Document:
         """All that the controller has learnt from its steps, in JSON's types."""
-        last = self._last and plain(vars(self._last))
-        return {"sample_time": self.model.sample_time, "due": self._due, "last": last, **self._watch.state()}
+        last = self._last and self._last.to_document()
+        return {"sample_time": self.model.sample_time, "due": self.due, "last": last, **self._watch.state()}
 
     def restore(self, state: Document) -> None:
         """Make a new controller go on from another's `state`. Their models and settings may differ."""
         self._watch.restore(state, state["sample_time"] / self.model.sample_time, self._tuning.ramps)
-        self._due, self._last = state["due"], state["last"] and _move(state["last"])
+        self.due, self._last = state["due"], state["last"] and Move.from_document(state["last"])
 
     def step(self, values: Mapping[str, Any], time: str | datetime | None = None) -> Move:
         """The next move, from this sample's outputs, feed-forward values and input read-backs.
@@ -114,8 +114,8 @@ class DMC:
     def _samples_until(self, time: str | datetime | None) -> int:
         period = round(self.model.sample_time * SECOND)
         now = None if time is None else moment(time).value // 1000
-        samples = 1 if now is None or self._due is None else round((now - self._due) / period)
-        self._due = now if self._due is None else self._due + max(samples, 0) * period
+        samples = 1 if now is None or self.due is None else round((now - self.due) / period)
+        self.due = now if self.due is None else self.due + max(samples, 0) * period
         return samples
 
     def _decide(self, values: Mapping[str, Any], samples: int) -> Move:
@@ -142,10 +142,3 @@ class DMC:
 def _require_dynamic(model: object) -> None:
     if not isinstance(model, DynamicModel):
         raise CalandriaError("A DMC needs a dynamic model, as `identify` makes, and this is not one.")
-
-
-def _move(found: Document) -> Move:
-    texts = {name: tuple(found[name]) for name in ("reasons", "active_limits", "given_up")}
-    paths = {name: {tag: np.array(path) for tag, path in found[name].items()} for name in ("predicted", "planned")}
-    fields: Document = found | texts | paths
-    return Move(**fields)

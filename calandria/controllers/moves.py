@@ -9,6 +9,7 @@ import numpy as np
 
 from calandria.controllers.settings import LARGEST
 from calandria.core.arrays import Floats
+from calandria.core.documents import Document
 
 _NUMBERS = (float, int, np.number)
 
@@ -31,6 +32,16 @@ class Move:
     given_up: tuple[str, ...] = ()
     predicted: dict[str, Floats] = field(default_factory=dict)
     planned: dict[str, Floats] = field(default_factory=dict)
+
+    def to_document(self) -> Document:
+        paths = {name: {tag: x.tolist() for tag, x in getattr(self, name).items()} for name in ("predicted", "planned")}
+        return vars(self) | paths
+
+    @classmethod
+    def from_document(cls, document: Document) -> "Move":
+        fields = document | {name: tuple(document[name]) for name in ("reasons", "active_limits", "given_up")}
+        fields |= {name: {tag: np.array(x) for tag, x in document[name].items()} for name in ("predicted", "planned")}
+        return cls(**fields)
 
 
 def number(value: Any) -> float:

@@ -16,6 +16,27 @@ class UnavailableError(CalandriaError):
     """A store or server that cannot be reached: 503 over REST."""
 
 
+class ConflictError(CalandriaError):
+    """A request that contradicts an earlier one: 409 over REST."""
+
+
+class TooLargeError(CalandriaError):
+    """A request beyond a stated limit: 413 over REST."""
+
+
+class FullError(CalandriaError):
+    """No room for another stream, controller or job: 429 over REST."""
+
+
+STATUSES: dict[type[CalandriaError], int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    TooLargeError: 413,
+    FullError: 429,
+    UnavailableError: 503,
+}
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names joined by commas, cut off after `most`."""
     items = [str(name) for name in names]

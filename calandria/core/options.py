@@ -1,11 +1,13 @@
 """The base of option sets that the command line, REST and Python share."""
 
 import csv
+import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
 
+from calandria.core.documents import require_version
 from calandria.core.durations import to_seconds
 from calandria.core.errors import CalandriaError, unknown
 
@@ -44,8 +46,8 @@ class Options(BaseModel):
             return cls.model_validate({name: value for name, value in given.items() if value is not None})
         except ValidationError as error:
             first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-            name = str(first["loc"][0]) if first["loc"] else ""
-            if first["type"] == "extra_forbidden":
+            name = ".".join(str(part) for part in first["loc"] if not isinstance(part, int))
+            if first["type"] == "extra_forbidden" and len(first["loc"]) == 1:
                 raise CalandriaError(unknown("option", name, cls.model_fields)) from error
             cause = str(first.get("ctx", {}).get("error") or first["msg"] + ".")
             raise CalandriaError(f"{name}: {cause}" if name else cause) from error
@@ -58,3 +60,13 @@ class Options(BaseModel):
             if value != "":
                 given.setdefault(name, []).append(value)
         return cls.of({name: values[0] if len(values) == 1 else values for name, values in given.items()})
+
+    @classmethod
+    def of_toml(cls, content: bytes, name: str) -> Self:
+        """From a file of format version 1. Errors begin with its `name`."""
+        try:
+            document = tomllib.loads(content.decode("utf-8-sig"))
+            require_version(document, 1, "It")
+            return cls.of(document | {"format_version": None})
+        except (ValueError, RecursionError) as error:
+            raise CalandriaError(f"{name}: {error}") from error

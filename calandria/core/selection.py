@@ -22,7 +22,7 @@ def select_rows(history: History, exclude: Sequence[str], where: Sequence[str]) 
         return history
     keep, warnings = np.ones(len(history), bool), []
     for period in exclude:
-        inside = _within(history.times, period)
+        inside = within(history.times, period)
         keep &= ~inside
         if not inside.any():
             warnings.append(
@@ -39,7 +39,7 @@ def select_rows(history: History, exclude: Sequence[str], where: Sequence[str]) 
     return replace(history, values=values, warnings=(*history.warnings, *warnings))
 
 
-def _within(times: pd.DatetimeIndex, period: str) -> Mask:
+def within(times: pd.DatetimeIndex, period: str) -> Mask:
     """Both ends count, and either may be left off. An end with no time of day takes in its whole day."""
     ends = [end.strip() for end in period.split("..")]
     if len(ends) != 2 or not any(ends):

@@ -15,6 +15,8 @@ from calandria.core.files import home_folder
 from calandria.models_registry import formats, store
 from calandria.models_registry.formats import Model
 from calandria.models_registry.references import CHAMPION, Reference, check_alias, check_name
+from calandria.state import audit
+from calandria.state.database import Database
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -45,6 +47,7 @@ class Registry:
     def __init__(self, home: str | Path | None = None) -> None:
         self.home = home_folder(home)
         self.uri = store.tracking_uri(self.home)
+        self.database = Database(self.home)
         self._stored = lru_cache(maxsize=256)(self._download)
 
     def register(self, model: Model, name: str, *, promote: bool = False) -> ModelVersion:
@@ -55,7 +58,10 @@ class Registry:
             with store.exclusive(self.uri):
                 self.check_free(name, model.KIND)
                 number = self._add(client, model, name, Path(scratch) / "model", promote)
-        return self.resolve(f"{name}@{number}")
+        version = self.resolve(f"{name}@{number}")
+        if version.aliases:
+            self._audit("promote", version, alias=CHAMPION)
+        return version
 
     def check_free(self, name: str, kind: str) -> None:
         """Raise unless a model of this kind may take the name."""
@@ -97,6 +103,8 @@ class Registry:
         """Point `alias` at a version."""
         check_alias(alias)
         version = self.resolve(model)
+        before = self._existing(version.name).aliases.get(alias)
+        self._audit("promote", version, alias=alias, before=before and int(before))  # first, so none goes unrecorded
         with self._store() as client:
             client.set_registered_model_alias(version.name, alias, str(version.version))
         return self.resolve(str(version))
@@ -111,6 +119,11 @@ class Registry:
                 client.delete_model_version(version.name, str(version.version))
             else:
                 client.delete_registered_model(self._existing(model).name)
+        self._audit("delete model", version or model)
+
+    def _audit(self, action: str, subject: object, **details: Any) -> None:
+        with self.database.begin() as connection:
+            audit.record(connection, action, str(subject), **details)
 
     @cached_property
     def _client(self) -> "MlflowClient":

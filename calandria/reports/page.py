@@ -13,19 +13,13 @@ Figure = Any  # a plotly figure
 
 
 @dataclass(frozen=True)
-class Link:
-    text: str
-    href: str
-
-
-@dataclass(frozen=True)
 class Section:
     """A heading with any of: a paragraph, a table, a plot that scrolls below `least_width` pixels."""
 
     title: str
     text: str = ""
     header: Sequence[str] = ()
-    rows: Sequence[Sequence[str | float | Link]] = ()
+    rows: Sequence[Sequence[str | float]] = ()
     figure: Figure | None = None
     least_width: int = 280
 
@@ -39,13 +33,13 @@ def _plot(figure: Figure) -> dict[str, Any]:
     return {**json.loads(figure.to_json()), "config": config}
 
 
-_TEMPLATES = Environment(loader=PackageLoader("calandria.reports"), autoescape=True, trim_blocks=True)
-_TEMPLATES.filters |= {"figure": format_figure, "plot": _plot}
+TEMPLATES = Environment(loader=PackageLoader("calandria.reports"), autoescape=True, trim_blocks=True)
+TEMPLATES.filters |= {"figure": format_figure, "plot": _plot}
 
 
 def render(title: str, sections: Sequence[Section], *, lead: str = "", warnings: Sequence[str] = ()) -> str:
     from plotly.offline import get_plotlyjs
 
     script = get_plotlyjs() if any(section.figure is not None for section in sections) else ""
-    page = _TEMPLATES.get_template("page.html")
+    page = TEMPLATES.get_template("page.html")
     return page.render(title=title, lead=lead, warnings=warnings, sections=sections, plotly=script)

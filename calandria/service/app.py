@@ -6,24 +6,34 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from calandria import __version__
-from calandria.core.documents import Document
 from calandria.models_registry.registry import Registry
-from calandria.service.datasets import Datasets
-from calandria.service.job_routes import dataset_routes, job_routes
-from calandria.service.jobs import Jobs
-from calandria.service.model_routes import model_routes
-from calandria.service.pages import page_routes
+from calandria.service.console.pages import page_routes
+from calandria.service.guard import Guard
+from calandria.service.logs import log
+from calandria.service.parts import Parts
 from calandria.service.problems import MEDIA_TYPE, Problem, answer_with_problems
+from calandria.service.routes.jobs import dataset_routes, job_routes
+from calandria.service.routes.live import controller_routes, stream_routes
+from calandria.service.routes.models import model_routes
+from calandria.service.routes.operations import operation_routes
+from calandria.service.routes.predictions import prediction_routes
+from calandria.service.settings import Settings
+
+# Routes are tried in order, so the busiest come first.
+_ROUTES = (prediction_routes, stream_routes, controller_routes, model_routes, dataset_routes, job_routes)
 
 
-def create_app(registry: Registry) -> FastAPI:
-    datasets = Datasets(registry.home)
-    jobs = Jobs(registry, datasets)
+def create_app(registry: Registry, exposed: bool = False) -> FastAPI:
+    """One that is `exposed` beyond loopback needs a key even after the last has been revoked."""
+    parts = Parts(registry, Settings.from_environment())
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        parts.start()
+        log("service started", version=__version__)
         yield
-        jobs.close()
+        parts.stop()
+        log("service stopped")
 
     app = FastAPI(
         title="Calandria",
@@ -33,24 +43,15 @@ def create_app(registry: Registry) -> FastAPI:
         lifespan=lifespan,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         responses={
-            "default": {
-                "description": "A problem",
-                "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
-            }
+            "default": {"description": "A problem", "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
         },
     )
+    app.state.parts = parts
     answer_with_problems(app)
-
-    @app.get("/healthz")
-    async def healthy() -> Document:
-        """The service is running."""
-        return {"status": "ok", "version": __version__}
-
-    @app.get("/readyz")
-    def ready() -> Document:
-        """The model store answers."""
-        return {"status": "ok", "models": len(registry.names())}
-
-    for router in (model_routes(registry), dataset_routes(datasets), job_routes(jobs), page_routes(registry)):
-        app.include_router(router)
+    app.add_middleware(Guard, parts=parts, exposed=exposed)
+    for routes in (*_ROUTES, operation_routes, page_routes):
+        app.include_router(routes(parts))
+    schema = app.openapi()
+    schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    schema["security"] = [{"key": []}, {}]
     return app

@@ -1,8 +1,11 @@
 """The service, from Python."""
 
+import os
+import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -11,19 +14,32 @@ import httpx
 import pandas as pd
 
 from calandria.core.documents import Document, plain
-from calandria.core.errors import CalandriaError, NotFoundError, UnavailableError
+from calandria.core.errors import STATUSES, CalandriaError, UnavailableError
 from calandria.core.history import History
 from calandria.core.readings import Readings, parse_times
-from calandria.core.times import iso_texts, to_index
+from calandria.core.times import iso_texts, moment, to_index
 from calandria.models_registry.formats import Model, model_from_document
 
 
 class Client:
-    """A connection to `calandria serve`. The service's errors come back as CalandriaError."""
+    """A connection to `calandria serve`. The service's errors come back as CalandriaError.
 
-    def __init__(self, url: str = "http://127.0.0.1:8000", *, timeout: float = 60.0) -> None:
+    `api_key` defaults to CALANDRIA_API_KEY. `ca_file` holds the certificates to trust, if not the usual ones.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        ca_file: str | Path | None = None,
+        timeout: float = 60.0,
+    ) -> None:
         local = httpx.URL(url).host in ("127.0.0.1", "localhost", "::1")  # which no proxy can reach
-        self._http = httpx.Client(base_url=url, timeout=timeout, trust_env=not local)
+        key = api_key or os.environ.get("CALANDRIA_API_KEY")
+        headers = {"Authorization": f"Bearer {key.strip()}"} if key else {}
+        trusted = ssl.create_default_context(cafile=ca_file) if ca_file else True
+        self._http = httpx.Client(base_url=url, headers=headers, verify=trusted, timeout=timeout, trust_env=not local)
 
     def __enter__(self) -> Self:
         return self
@@ -87,7 +103,31 @@ class Client:
             }
         )
 
+    def put_stream(self, id: str, model: str, tags: Mapping[str, str] | None = None) -> Document:
+        """Make a stream or change it. `tags` maps the names that samples use to the model's."""
+        return self._call("PUT", f"/v1/streams/{quote(id, '')}", json={"model": model, "tags": tags})
+
+    def push(self, stream: str, time: str | datetime, values: Mapping[str, Any]) -> list[Document]:
+        """The estimates that this sample completes."""
+        body = {"samples": [{"time": moment(time).isoformat(), "values": plain(values)}]}
+        return list(self._call("POST", f"/v1/streams/{quote(stream, '')}/samples", json=body)["estimates"])
+
+    def lab(self, stream: str, time: str | datetime, value: float, reported: str | datetime | None = None) -> Document:
+        known = reported and moment(reported).isoformat()
+        body = {"time": moment(time).isoformat(), "value": plain(value), "reported": known}
+        return self._call("POST", f"/v1/streams/{quote(stream, '')}/labs", json=body)
+
+    def put_controller(self, id: str, model: str, **settings: Any) -> Document:
+        """Make a DMC in the service or change it, with `inputs`, `outputs` and so on."""
+        return self._call("PUT", f"/v1/controllers/{quote(id, '')}", json=plain({"model": model, **settings}))
+
+    def step(self, controller: str, time: str | datetime, values: Mapping[str, Any]) -> Document:
+        body = {"time": moment(time).isoformat(), "values": plain(values)}
+        return self._call("POST", f"/v1/controllers/{quote(controller, '')}/step", json=body)
+
     def _job(self, request: Document) -> Document:
+        if request.get("plant"):
+            request["plant"] = Path(request["plant"]).read_text("utf-8")
         job = self._call("POST", "/v1/jobs", json=request)
         while job["state"] in ("queued", "running"):
             time.sleep(0.25)
@@ -103,6 +143,6 @@ class Client:
         except (httpx.HTTPError, ValueError) as error:
             raise UnavailableError(f"No Calandria service answers at {self._http.base_url}: {error}") from error
         if response.is_error:
-            kind = {404: NotFoundError, 503: UnavailableError}.get(response.status_code, CalandriaError)
+            kind = {status: kind for kind, status in STATUSES.items()}.get(response.status_code, CalandriaError)
             raise kind(reply.get("detail", response.reason_phrase))
         return reply

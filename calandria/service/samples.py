@@ -1,10 +1,12 @@
 """Samples and estimates as JSON."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError
@@ -13,7 +15,7 @@ from calandria.core.readings import Readings, parse_times
 from calandria.core.times import iso_texts, to_micros
 from calandria.ingest.numbers import Values
 from calandria.ingest.quality import to_series, without_nonsense
-from calandria.softsensors.estimates import Estimates
+from calandria.softsensors.estimates import Estimate, Estimates
 
 
 class Sample(BaseModel):
@@ -21,8 +23,13 @@ class Sample(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    time: str
+    time: str = Field(examples=["2026-07-01T10:00:00"])
     values: dict[str, Annotated[float | str, Field(union_mode="left_to_right")] | None]
+
+    @field_validator("values")
+    @classmethod
+    def _finite(cls, values: dict[str, float | str | None]) -> dict[str, float | str | None]:
+        return {tag: None if isinstance(x, float) and not math.isfinite(x) else x for tag, x in values.items()}
 
 
 class Samples(BaseModel):
@@ -31,17 +38,9 @@ class Samples(BaseModel):
     samples: list[Sample] = Field(min_length=1)
 
 
-def parse_samples(body: bytes) -> Readings:
-    try:
-        samples = Samples.model_validate_json(body).samples
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise CalandriaError(
-            f"{'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']}. Post "
-            '{"samples": [{"time": ..., "values": {...}}]}, or CSV as text/csv.'
-        ) from error
+def readings_of_samples(samples: Sequence[Sample]) -> Readings:
     index = parse_times(pd.Series([sample.time for sample in samples], name="time"))
-    if index.hasnans:
+    if index.hasnans or not 1700 <= index.min().year <= index.max().year <= 2250:
         raise CalandriaError("Every sample needs an ISO 8601 time.")
     times = to_micros(index)
     by_tag: dict[str, dict[int, float | str | None]] = {}
@@ -60,6 +59,12 @@ def _values(cells: list[float | str | None]) -> Values:
     numbers = np.array([None if isinstance(cell, str) else cell for cell in cells], dtype=float)
     word = np.array([words[cell] if isinstance(cell, str) else -1 for cell in cells])
     return Values(numbers, np.isnan(numbers) & (word < 0), list(words), word)
+
+
+def estimate_json(estimate: Estimate) -> Document:
+    time, value, low, high, status, reasons, bias = estimate
+    numbers = {"value": value, "low": low, "high": high} if value == value else dict.fromkeys(("value", "low", "high"))
+    return {"time": time.isoformat(), **numbers, "status": status, "reasons": reasons, "bias": bias}
 
 
 def result_json(result: Estimates | History, last: int | None) -> Document:

@@ -20,6 +20,11 @@ class RawEstimate(NamedTuple):
     reasons: tuple[str, ...]
     unsettled: float = 0.0
 
+    @property
+    def for_lab(self) -> tuple[float, float]:
+        """What a lab result is compared with, NaN if bad; and the standard deviation that this adds."""
+        return np.nan if self.bad else self.value, self.unsettled
+
 
 class Estimate(NamedTuple):
     """With its 90 % interval. `bias` is the part of `value` that lab results supplied. Only a `bad` one may be NaN."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from calandria.core.arrays import Floats, Ints, Stored
 from calandria.softsensors.balance import Balance
-from calandria.softsensors.features import Window, window_means
+from calandria.softsensors.features import FARTHEST_SQUARED, Window, window_means
 from calandria.softsensors.inputs import Checked, Inputs
 from calandria.softsensors.learners import Member
 from calandria.softsensors.pan import PanBalance
@@ -41,7 +42,7 @@ class Estimator:
         """How many samples before the present one it uses."""
         return max([self.balance.memory if self.balance else 0, *(window.reach for window in self.windows)])
 
-    @property
+    @cached_property
     def warm_up(self) -> int:
         return max([self.balance.warm_up if self.balance else 0, *(window.reach for window in self.windows)])
 
@@ -67,6 +68,21 @@ class Estimator:
 
     def blend(self, features: Floats) -> Floats:
         return sum((member(features) for member in self.members), np.zeros(features.shape[:-1]))
+
+    @cached_property
+    def _owners(self) -> tuple[Ints, Ints]:
+        """Each window's input, and the places of the squared ones."""
+        return np.array([w.input for w in self.windows], np.int64), np.flatnonzero([w.squared for w in self.windows])
+
+    def from_means(self, means: Floats) -> float:
+        """The members' sum, from one row of window means that are yet to be squared. It changes them."""
+        if len(squared := self._owners[1]):
+            means[squared] = np.minimum(means[squared] ** 2, FARTHEST_SQUARED**2)
+        return sum([float(member(means)) for member in self.members])
+
+    def at_rest(self, scaled: Floats) -> float:
+        """The members' sum after these inputs have stood for ever."""
+        return self.from_means(scaled[self._owners[0]])
 
     def __call__(self, guard: Inputs, checked: Checked, starts: Ints, rows: Ints) -> Floats:
         blocks = np.array_split(rows, -(-len(rows) // _BLOCK))

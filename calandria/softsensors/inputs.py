@@ -109,6 +109,9 @@ class Inputs:
         """The standard deviation of what the others leave of each standardised input."""
         return np.asarray(np.diag(np.linalg.inv(self.correlation)) ** -0.5)
 
+    def in_range(self, row: Floats) -> bool:
+        return bool((np.maximum(self.low - row, row - self.high) / self._span <= _MARGIN).all())
+
     def quick_tests(self) -> tuple[Floats, Floats]:
         """A and c. If |A [row before, row] - c| < 1 throughout for three rows, the last is healthy unless frozen."""
         now, steps = np.diag(1 / ((0.5 + _MARGIN) * (self.high - self.low) + 1e-300)), np.diag(_RECENT / self.jump)

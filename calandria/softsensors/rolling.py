@@ -6,14 +6,13 @@ import numpy as np
 
 from calandria.core.arrays import Floats, Ints
 from calandria.softsensors.estimates import RawEstimate
-from calandria.softsensors.features import FARTHEST_SQUARED
 from calandria.softsensors.sensor import SoftSensor
 
-_SPARE_ROWS = 500
+_SPARE_ROWS = 200
 
 
 class Rolling:
-    """Each row gets what `sensor.raw` gives for it.
+    """Each row gets what `sensor.raw_last` gives for it.
 
     That is called on the recent rows unless a cheap and stricter test shows that they are all healthy. Then only the
     window means are needed, and running totals give those.
@@ -40,8 +39,6 @@ class Rolling:
         owners = [window.input for window in windows]
         self._offsets = (guard.mean / guard.scale)[owners]
         self._factors = 1 / (guard.scale[owners] * [window.width for window in windows])
-        self._squared = np.flatnonzero([window.squared for window in windows])
-        self._members = sensor.estimator.members
 
     def push(self, row: Sequence[float] | Floats) -> RawEstimate:
         """For the next row of the inputs, in their own units, with NaN for a bad value."""
@@ -66,7 +63,15 @@ class Rolling:
             return found
         np.add(totals[at - 1], rows[at], out=totals[at])
         sums = self._flat_totals[:end]
-        features = (sums[self._near] - sums[self._far]) * self._factors - self._offsets
-        if len(self._squared):
-            features[self._squared] = np.minimum(features[self._squared] ** 2, FARTHEST_SQUARED**2)
-        return RawEstimate(sum([float(member(features)) for member in self._members]), 0.0, False, ())
+        means = (sums[self._near] - sums[self._far]) * self._factors - self._offsets
+        return RawEstimate(self._sensor.estimator.from_means(means), 0.0, False, ())
+
+    def preload(self, rows: Sequence[Sequence[float]]) -> None:
+        """The rows before the first one that is pushed."""
+        if self._seen or not len(rows):
+            return
+        values = np.array(rows[-self._kept :])
+        flagged, self._seen = self._sensor.guard.check(values).flagged.any(axis=1), len(values)
+        self._healthy = len(values) - 1 - int(np.flatnonzero(flagged).max(initial=-1))
+        self._rows[self._kept - len(values) : self._kept] = values
+        self._totals[self._kept - len(values) : self._kept] = np.cumsum(np.where(flagged[:, None], 0, values), axis=0)

@@ -161,6 +161,15 @@ class SoftSensor:
         checked = self.guard.check(values)
         return self._raw(checked, np.array([len(values) - 1]))[0], not checked.flagged[-1].any()
 
+    def raw_first(self, row: Floats) -> RawEstimate:
+        """As `raw_last` for a single row, and much quicker when it is in range, for then no other check can fail."""
+        estimator = self.estimator
+        if estimator.balance or not self.guard.in_range(row):
+            return self.raw_last(row[None])[0]
+        cold = bool(estimator.warm_up)
+        value = estimator.at_rest((row - self.guard.mean) / self.guard.scale)
+        return RawEstimate(value, 0.0, False, ("warming up",) * cold, estimator.cold_error * cold)
+
     def _raw(self, checked: Checked, rows: Ints) -> list[RawEstimate]:
         starts, cut = segment_starts(checked.cut), checked.cut[rows]
         value = np.where(cut, np.nan, self.estimator(self.guard, checked, starts, rows))
@@ -222,14 +231,15 @@ class SoftSensor:
         labs = lab if isinstance(lab, Labs) else Labs.from_frame(lab, self.target)
         known = labs.known_from(self.update().delay)
         rows = labs.rows_on(history.times + pd.Timedelta(seconds=self.ahead), self.sample_time)
-        value = np.array([np.nan if raw.bad else raw.value for raw in raws])
+        value, doubts = np.array([raw.for_lab for raw in raws]).T
         residuals = np.where(rows >= 0, labs.values - value[rows], np.nan)
         usable, forget = np.abs(residuals) < 1e100, parse_times(pd.Series(list(resets), dtype=object))
         if len(forget):
             require_same_clock(forget.tz, history.times.tz, "the history and its resets")
         sampled = to_micros(history.times)[rows[usable]]
-        doubts = np.array([raws[row].unsettled for row in rows[usable]])
-        return Results(sampled, known[usable], residuals[usable], tuple(to_micros(forget).tolist()), doubts)
+        return Results(
+            sampled, known[usable], residuals[usable], tuple(to_micros(forget).tolist()), doubts[rows[usable]]
+        )
 
     def to_document(self) -> Document:
         return to_document(self, self.KIND, self.FORMAT_VERSION)

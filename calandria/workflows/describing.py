@@ -7,9 +7,10 @@ from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError
 from calandria.core.options import Names, Options, Seconds
 from calandria.identification.dmcplus import short_names
+from calandria.models_registry.formats import Model
 from calandria.models_registry.registry import ModelVersion, Registry
 from calandria.reports.dynamics import dynamic_sections
-from calandria.reports.page import render
+from calandria.reports.page import Section, render
 from calandria.reports.sensors import sensor_sections
 from calandria.softsensors.sensor import SoftSensor
 
@@ -98,5 +99,8 @@ def model_report(registry: Registry, model: str) -> str:
     """A self-contained HTML page."""
     version = registry.resolve(model)
     loaded = registry.load(version)
-    sections = sensor_sections(loaded) if isinstance(loaded, SoftSensor) else dynamic_sections(loaded)
-    return render(f"{version.name}, version {version.version}", sections, warnings=loaded.warnings)
+    return render(f"{version.name}, version {version.version}", sections_of(loaded), warnings=loaded.warnings)
+
+
+def sections_of(model: Model) -> list[Section]:
+    return sensor_sections(model) if isinstance(model, SoftSensor) else dynamic_sections(model)

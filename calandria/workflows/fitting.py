@@ -15,6 +15,7 @@ from calandria.core.progress import Progress, part_of, silent
 from calandria.identification.fitting import fit_model
 from calandria.identification.model import DynamicModel
 from calandria.ingest.options import ReadOptions
+from calandria.models_registry.formats import Model
 from calandria.models_registry.registry import Registry
 from calandria.softsensors.descriptions import parse_description
 from calandria.softsensors.evaporator import Evaporator, parse_evaporator
@@ -98,11 +99,23 @@ def fit_and_register(
     """Fit, register and describe. The store is not touched until the fit has succeeded."""
     registry.check_free(name, options.MAKES)
     progress(0.0, "reading")
-    fitting = part_of(progress, 0.1, 0.9)
-    model = (
-        _train(data, options, lab, fitting) if isinstance(options, TrainOptions) else _identify(data, options, fitting)
-    )
+    model = fit(data, options, lab, part_of(progress, 0.1, 0.9))
     progress(0.9, "registering")
+    return enrol(registry, name, model, data, options, promote=promote, force=force)
+
+
+def fit(
+    data: Records, options: TrainOptions | IdentifyOptions, lab: LabRecords | None = None, progress: Progress = silent
+) -> Model:
+    if isinstance(options, TrainOptions):
+        return _train(data, options, lab, progress)
+    return _identify(data, options, progress)
+
+
+def enrol(
+    registry: Registry, name: str, model: Model, data: Records, options: _FitOptions, *, promote: bool, force: bool
+) -> Document:
+    """Register and describe. `data` are what it was fitted to, on which it must beat a champion to replace it."""
     verdict = challenge(registry, name, model, data, options.reading) if promote and not force else Verdict(True, "")
     version = registry.register(model, name, promote=promote and verdict.wins)
     if not verdict.wins:

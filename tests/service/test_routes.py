@@ -1,37 +1,10 @@
 import re
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
-from fastapi.testclient import TestClient
 from records import process, step_test
-
-from calandria.service.app import create_app
-
-
-@pytest.fixture
-def http(registry):
-    with TestClient(create_app(registry)) as client:
-        yield client
-
-
-def samples(frame):
-    rows = frame.astype(object).where(frame.notna(), None).iterrows()
-    return {"samples": [{"time": time.isoformat(), "values": row.to_dict()} for time, row in rows]}
-
-
-def upload(http, frame, **options):
-    return http.post("/v1/datasets", files={"files": ("data.csv", frame.to_csv())}, data=options)
-
-
-def wait(http, job, until=("succeeded", "failed", "cancelled")):
-    for _ in range(1200):
-        job = http.get(f"/v1/jobs/{job['id']}").json()
-        if job["state"] in until:
-            return job
-        time.sleep(0.1)
-    raise AssertionError(job)
+from serving import samples
 
 
 def test_json_csv_and_the_file_run_give_the_same_numbers(http, cli):
@@ -122,54 +95,28 @@ def test_errors_are_problem_documents(http, method, path, body, status, detail):
     assert detail in reply.json()["detail"]
 
 
-def test_an_unreadable_upload_is_not_kept(http, registry):
-    reply = http.post("/v1/datasets", files={"files": ("../../empty.csv", b"")})
-    assert (reply.status_code, reply.json()["detail"][:22]) == (422, "empty.csv: it is empty")
-    assert not (registry.home / "datasets").exists()
-
-
-def test_a_sensor_is_trained_from_an_uploaded_history_and_lab_file(http):
-    data = process(2000)
-    history = upload(http, data.drop(columns="Brix"))
-    assert (history.status_code, [tag["name"] for tag in history.json()["tags"]]) == (201, ["Flow", "Steam", "Other"])
-    request = {"kind": "train", "dataset": history.json()["id"], "name": "new", "target": "Brix", "lab_delay": "30min"}
-    assert "Unknown tag 'Brix'" in http.post("/v1/jobs", json=request).json()["detail"]
-    posted = http.post("/v1/jobs", json=request | {"lab_dataset": upload(http, data[["Brix"]][::20]).json()["id"]})
-    assert posted.status_code == 202
-    job = wait(http, posted.json())
-    assert (job["state"], job["result"]["inputs"], job["result"]["lab_update"]["delay"]) == (
-        "succeeded",
-        ["Flow", "Steam"],
-        1800,
-    )
-    assert http.get("/v1/models/new").json() == job["result"]
-
-
-def test_a_job_that_fails_says_why_and_registers_nothing(http):
-    dataset = upload(http, step_test(20)).json()["id"]
-    request = {"kind": "identify", "dataset": dataset, "name": "new", "inputs": ["Steam"], "outputs": ["Top"]}
-    job = wait(http, http.post("/v1/jobs", json=request).json())
-    assert (job["state"], job["error"][:12]) == ("failed", "Too few rows")
-    assert http.get("/v1/models/new").status_code == 404
-    assert http.delete(f"/v1/datasets/{dataset}").status_code == 204
-    assert http.get("/v1/datasets").json() == {"datasets": []}
-
-
-def test_jobs_can_be_cancelled_and_none_outlives_the_service(registry):
-    with TestClient(create_app(registry)) as http:
-        request = {"kind": "train", "dataset": upload(http, process()).json()["id"], "name": "new", "target": "Brix"}
-        first, second = (http.post("/v1/jobs", json=request).json() for _ in range(2))
-        wait(http, first, ["running"])
-        http.delete(f"/v1/jobs/{first['id']}")
-    with TestClient(create_app(registry)) as http:
-        assert [wait(http, job)["state"] for job in (first, second)] == ["cancelled", "failed"]
-        assert http.get("/v1/models/new").status_code == 404
-
-
-@pytest.mark.parametrize("path", ["/", "/docs", "/v1/models/brix/report", "/v1/models/column/report"])
+@pytest.mark.parametrize("path", ["/docs", "/v1/models/brix/report", "/v1/models/column/report"])
 def test_pages_load_nothing_from_elsewhere(http, path):
     page = http.get(path)
     assert (page.status_code, page.headers["content-type"]) == (200, "text/html; charset=utf-8")
-    markup = re.sub(r"(?s)<script>.*?</script>", "", page.text)
+    markup = re.sub(r"(?s)<script( type=.application/json.)?>.*?</script>", "", page.text)
     assert "<h1>" in markup
     assert "//" not in markup
+
+
+@pytest.mark.parametrize("time", ["2026-07-01T10:00:00", "2026-07-01T10:00:07Z"])
+@pytest.mark.parametrize("flow", [301, 301.0, "301", 900, None])
+def test_one_sample_gives_the_same_by_the_quick_way_and_the_general_one(http, time, flow):
+    body = {"samples": [sample(time, Flow=flow)]}
+    quick, general = (http.post(f"/v1/models/brix/predict{query}", json=body).json() for query in ("", "?last=1"))
+    for name in ("value", "low", "high"):
+        assert quick["estimates"][0].pop(name) == pytest.approx(general["estimates"][0].pop(name), abs=1e-9)
+    assert quick == general
+
+
+def test_whole_and_decimal_numbers_are_alike_in_json_and_csv(http):
+    bodies = [{"json": {"samples": [sample(Flow=flow)]}} for flow in (300, 300.0)]
+    rows = (f"time,Flow,Steam\n2026-07-01T10:00:00,{flow},20\n" for flow in (300, 300.0))
+    bodies += [{"content": text, "headers": {"Content-Type": "text/csv"}} for text in rows]
+    values = [http.post("/v1/models/brix/predict", **body).json()["estimates"][0]["value"] for body in bodies]
+    assert values == pytest.approx([values[0]] * 4, abs=1e-9)

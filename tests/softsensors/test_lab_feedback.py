@@ -5,24 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
-from records import process
+from records import process, wandering
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-import calandria
 from calandria import CalandriaError
 from calandria.softsensors.lab_update import ErrorModel, LabUpdate, Results
-
-
-def wandering(rows, seed):
-    data = process(rows, seed)
-    return data.assign(Brix=data["Brix"] + np.cumsum(np.random.default_rng(seed + 9).normal(0, 0.02, rows)))
-
-
-@pytest.fixture(scope="module")
-def fed():
-    options = {"inputs": ["Flow", "Steam"], "method": "ridge", "lab_delay": "10min", "lab_every": "20min"}
-    return calandria.train(wandering(3000, 0), "Brix", **options)
 
 
 @pytest.fixture(scope="module")

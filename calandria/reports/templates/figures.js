@@ -1,0 +1,3 @@
+for (const data of document.querySelectorAll(".figure > script")) {
+  Plotly.newPlot(data.parentElement, JSON.parse(data.textContent));
+}

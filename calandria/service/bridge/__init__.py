@@ -1,0 +1,1 @@
+"""The link between the service and a plant's OPC UA server."""

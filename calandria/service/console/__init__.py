@@ -1,0 +1,1 @@
+"""The pages for people. They change things only through the REST routes."""

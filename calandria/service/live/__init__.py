@@ -1,0 +1,1 @@
+"""Streams and controllers that outlive the process."""

@@ -1,0 +1,61 @@
+"""The parts of one running service."""
+
+import asyncio
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+from calandria.models_registry.registry import Registry
+from calandria.service.background import Background
+from calandria.service.datasets import Datasets
+from calandria.service.jobs import Jobs
+from calandria.service.keys import Keys
+from calandria.service.live.controllers import Controllers
+from calandria.service.live.models import LiveModels
+from calandria.service.live.streams import Streams
+from calandria.service.metrics import Metrics
+from calandria.service.runner import run_next
+from calandria.service.settings import Settings
+
+T = TypeVar("T")
+
+
+class Parts:
+    def __init__(self, registry: Registry, settings: Settings) -> None:
+        self.registry, self.settings, self.database = registry, settings, registry.database
+        self.keys, self.metrics, self.models = Keys(self.database), Metrics(), LiveModels(registry)
+        self.streams = Streams(self.database, self.models, self.metrics, settings)
+        self.controllers = Controllers(self.database, self.models, self.streams, self.metrics, settings)
+        self.datasets = Datasets(self.database)
+        self.jobs = Jobs(registry, self.datasets)
+        self.background = Background()
+        # SQLite takes one writer, and others would sleep and poll for their turn.
+        self._writers = ThreadPoolExecutor(1 if self.database.local else 8, "writer")
+        self.keys.refresh()
+
+    async def write(self, change: Callable[..., T], *arguments: Any) -> T:
+        """For the frequent changes to streams and controllers."""
+        run = contextvars.copy_context().run
+        return await asyncio.get_running_loop().run_in_executor(self._writers, run, change, *arguments)
+
+    def start(self) -> None:
+        every = self.background.every
+        every(1, self.keys.refresh, "keys")
+        every(1, self.models.refresh, "models")
+        every(2, self.jobs.fail_lost, "lost jobs")
+        every(min(3600, self.settings.retention), self._purge, "retention")
+        work = partial(run_next, self.jobs, str(self.registry.home), self.settings, self.background.stopping)
+        for _ in range(self.settings.job_workers):
+            every(0.25, work, "jobs")
+
+    def _purge(self) -> None:
+        self.streams.purge()
+        self.jobs.purge(self.settings.retention)
+        self.datasets.purge()
+
+    def stop(self) -> None:
+        self.background.stop()
+        self._writers.shutdown()
+        self.database.close()

@@ -1,0 +1,1 @@
+"""Everything but the models, in SQLite or PostgreSQL."""
