@@ -32,8 +32,8 @@ def microseconds(call, rows):
     return min(timeit.repeat(lambda: [call(rows[k]) for k in next(passes)], number=1, repeat=5)) / len(rows) * 5e6
 
 
-def streaming():
-    data = history(7, 11)
+def network_pair(data):
+    """An 11-15-1 network in scikit-learn, and a sensor of the same shape on five-sample means."""
     tags = list(data.columns[:11])
     sensor = calandria.train(data, "Brix", inputs=tags, method="ridge")
     with warnings.catch_warnings(action="ignore"):
@@ -41,6 +41,13 @@ def streaming():
     network = Networks(peer.coefs_[0], peer.intercepts_[0], peer.coefs_[1] / 99, np.zeros(1), 65.0, np.ones(1))
     windows = tuple(Window(j, 0, 5) for j in range(11))
     sensor = replace(sensor, estimator=Estimator(windows, (Member("networks", 1.0, tuple(range(11)), network),)))
+    return peer, sensor
+
+
+def streaming():
+    data = history(7, 11)
+    peer, sensor = network_pair(data)
+    tags = list(sensor.inputs)
     stream, rows = sensor.stream(), data[tags].to_numpy()
     print(f"scikit-learn, one row: {microseconds(peer.predict, rows[:, None]):.1f} us")
     print(f"input checks, filters and network: {microseconds(Rolling(sensor).push, rows):.1f} us")

@@ -10,11 +10,9 @@ Result = dict[str, Any]
 
 
 def show_ingest(result: Result) -> None:
-    ways: dict[str, list[str]] = {}
-    for file in result["files"]:
-        how = "; ".join(f"{aspect}: {found}" for aspect, found in file.items() if aspect != "name")
-        ways.setdefault(how, []).append(file["name"])
-    for how, names in ways.items():
+    from calandria.workflows.ingesting import ways_of_reading
+
+    for how, names in ways_of_reading(result).items():
         say(f"{listing(names, 2)}\n  {how}")
     every = format_duration(result["sample_time"])
     span = f"{result['start']} to {result['end']}"

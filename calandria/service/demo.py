@@ -13,11 +13,11 @@ from calandria.service.parts import Parts
 from calandria.service.samples import Sample
 from calandria.workflows.demo import MODEL, SENSOR
 
-_LEAD_IN = 6 * 60  # samples
+_LEAD_IN = 17 * 60  # samples
 
 
 def start_live_plant(parts: Parts) -> None:
-    """It takes the place of the last demo's, and runs a minute each second after six hours' start."""
+    """It takes the place of the last demo's, and runs a minute each second after 17 hours' start."""
     for kind, id_ in ((parts.controllers, MODEL), (parts.streams, SENSOR)):
         with suppress(NotFoundError):
             kind.delete(id_)

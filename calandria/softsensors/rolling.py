@@ -42,6 +42,9 @@ class Rolling:
 
     def push(self, row: Sequence[float] | Floats) -> RawEstimate:
         """For the next row of the inputs, in their own units, with NaN for a bad value."""
+        if not self._seen:
+            self.preload([row])
+            return self._sensor.raw_first(np.asarray(row, float))
         rows, totals = self._rows, self._totals
         if self._at + 1 == len(rows):
             rows[: self._kept], totals[: self._kept] = rows[-self._kept :], totals[-self._kept :] - totals[-1]
@@ -64,14 +67,24 @@ class Rolling:
         np.add(totals[at - 1], rows[at], out=totals[at])
         sums = self._flat_totals[:end]
         means = (sums[self._near] - sums[self._far]) * self._factors - self._offsets
-        return RawEstimate(self._sensor.estimator.from_means(means), 0.0, False, ())
+        return self._healthy_estimate(self._sensor.estimator.from_means(means))
 
-    def preload(self, rows: Sequence[Sequence[float]]) -> None:
-        """The rows before the first one that is pushed."""
+    def _healthy_estimate(self, value: float) -> RawEstimate:
+        estimator = self._sensor.estimator
+        if self._seen > estimator.warm_up:
+            return RawEstimate(value, 0.0, False, ())
+        unfilled = 1 - (self._seen - 1) / estimator.warm_up
+        return RawEstimate(value, 0.0, False, ("warming up",), estimator.cold_error * unfilled**2)
+
+    def preload(self, rows: Sequence[Sequence[float] | Floats]) -> None:
+        """The rows before the first one that is pushed. Before those, the past is taken as steady."""
         if self._seen or not len(rows):
             return
-        values = np.array(rows[-self._kept :])
-        flagged, self._seen = self._sensor.guard.check(values).flagged.any(axis=1), len(values)
-        self._healthy = len(values) - 1 - int(np.flatnonzero(flagged).max(initial=-1))
-        self._rows[self._kept - len(values) : self._kept] = values
-        self._totals[self._kept - len(values) : self._kept] = np.cumsum(np.where(flagged[:, None], 0, values), axis=0)
+        values, guard = np.array(rows[-self._kept :]), self._sensor.guard
+        flagged = guard.check(values).flagged.any(axis=1) if len(values) > 1 else [not guard.in_range(values[0])]
+        sources = np.maximum(np.arange(len(values) - self._kept, len(values)), 0)
+        failed, self._seen = np.take(flagged, sources), len(values)
+        self._healthy = self._kept - 1 - int(np.flatnonzero(failed).max(initial=-1))
+        self._calm = 2 * (len(values) == 1)  # a spike or a disagreement takes more rows to show
+        self._rows[: self._kept] = values[sources]
+        self._totals[: self._kept] = np.cumsum(np.where(failed[:, None], 0, values[sources]), axis=0)

@@ -58,6 +58,15 @@ def ingest(
     return dict(plain(summary))
 
 
+def ways_of_reading(summary: Document) -> dict[str, list[str]]:
+    """The files' names, by how they were read."""
+    ways: dict[str, list[str]] = {}
+    for file in summary["files"]:
+        how = "; ".join(f"{aspect}: {found}" for aspect, found in file.items() if aspect != "name")
+        ways.setdefault(how, []).append(file["name"])
+    return ways
+
+
 def _periods(times: pd.DatetimeIndex, spans: findings.Spans) -> list[str]:
     """As --exclude takes them."""
     return ["..".join(iso_texts(times[[start, stop - 1]])) for start, stop in spans[:_MOST_PERIODS]]
@@ -80,6 +89,9 @@ def _describe_tag(tag: str, on_grid: Floats, series: Series | None, history: His
     frozen = findings.frozen_spans(on_grid) if numeric and not sparse else []
     spikes = findings.spikes(on_grid) if numeric else []
     longest = max((stop - start for start, stop in frozen), default=0) * history.sample_time
+    longest = (
+        round(longest / 3600) * 3600 if longest > 36000 else round(longest / 60) * 60 if longest > 600 else longest
+    )
     notes = {
         "no good value": not good,
         f"{bad:,} bad": bad,

@@ -65,7 +65,6 @@ class Mill:
         for tag, value in values.items():
             await (await server.nodes.objects.add_variable(f"ns=2;s={tag}", f"2:{tag}", value)).set_writable()
         await server.start()
-        await self.beat(-1)
 
     async def get(self, tag):
         return await self.server.get_node(f"ns=2;s={tag}").read_value()
@@ -99,6 +98,7 @@ def test_it_estimates_advises_moves_only_when_enabled_and_survives_a_restart(reg
 
     async def story(http):
         await mill.start()
+        await mill.beat(-1)
         await mill.run(10)
         latest = http.get("/v1/streams/train-a").json()["latest"]
         assert (await mill.get("Calandria.Brix"), latest["time"]) == (approx(latest["value"]), mill.now.isoformat())

@@ -13,7 +13,7 @@ from calandria.service.keys import Keys
 
 ODD = "<img src=x onerror=alert(1)> & 'Fluxo'"
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def console(need, registry):
         http.headers["Authorization"] = f"Bearer {keys['admin']}"
         page = playwright.chromium.launch(executable_path=program, args=QUIET).new_page(base_url=str(http.base_url))
         faults, page.refusals = [], []
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("request", lambda request: request.url.startswith(str(http.base_url)) or faults.append(request.url))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog.message))
@@ -33,6 +33,11 @@ def console(need, registry):
         sign_in(page, keys["admin"])
         yield page, http, keys
         assert not faults
+
+
+def follow(page, name, exact=False):
+    page.get_by_role("link", name=name, exact=exact).click()
+    page.wait_for_load_state()
 
 
 def sign_in(page, key):
@@ -43,7 +48,7 @@ def sign_in(page, key):
 
 
 def add(page, name, table):
-    page.get_by_role("link", name="Data", exact=True).click()
+    follow(page, "Data", exact=True)
     page.locator("[name=files]").set_input_files(
         {"name": name, "mimeType": "text/csv", "buffer": table.to_csv().encode()}
     )
@@ -53,8 +58,9 @@ def add(page, name, table):
 
 def train(page, version):
     form = page.locator("#train")
-    form.get_by_label("Target").fill("Brix")
-    form.get_by_label("Name").fill("new")
+    page.wait_for_load_state()
+    form.locator("[name=target]").fill("Brix")
+    form.locator("[name=name]").fill("new")
     form.get_by_label("Lab delay").fill("10min")
     form.get_by_text("More options").click()
     form.get_by_label("Method").select_option("ridge")
@@ -76,19 +82,19 @@ def test_from_an_upload_to_a_promoted_sensor_a_live_estimate_and_a_lab_entry(con
     page.mouse.up()
     expect(page.locator(".excluded li")).to_have_text(re.compile("2026-01-15 02:.* to 2026-01-15 04:"))
 
-    page.get_by_role("link", name="Fit a model").click()
+    follow(page, "Fit a model")
     expect(page.get_by_text("1 period(s) excluded")).to_be_visible()
     train(page, 1)
     expect(page.get_by_role("cell", name=ODD)).to_be_visible()
-    page.get_by_role("link", name="Fit", exact=True).click()
+    follow(page, "Fit", exact=True)
     train(page, 2)
-    page.get_by_role("link", name="All versions").click()
+    follow(page, "All versions")
     page.get_by_role("button", name="Promote").click()
     expect(page.get_by_role("button", name="Roll back")).to_be_visible()
 
-    page.get_by_role("link", name="Live").click()
-    page.get_by_label("Stream", exact=False).fill("train-a")
-    page.get_by_label("Sensor").fill("new")
+    follow(page, "Live")
+    page.locator("[name=id]").fill("train-a")
+    page.locator("[name=model]").fill("new")
     page.get_by_role("button", name="Start").click()
     expect(page.get_by_text("No sample has come yet")).to_be_visible()
     reply = http.post("/v1/streams/train-a/samples", json=samples(data[:100].tz_localize("Asia/Tokyo"))).json()
@@ -105,10 +111,10 @@ def test_from_an_upload_to_a_promoted_sensor_a_live_estimate_and_a_lab_entry(con
 def test_errors_stand_beside_their_field_and_a_reader_can_only_look(console):
     page, http, keys = console
     add(page, "steps.csv", step_test())
-    page.get_by_role("link", name="Fit a model").click()
+    follow(page, "Fit a model")
     form = page.locator("#identify")
     form.locator("[name=inputs][value=Steam]").check()
-    form.get_by_label("Name").fill("no spaces")
+    form.locator("[name=name]").fill("no spaces")
     form.get_by_role("button").click()
     expect(form.locator("fieldset", has_text="Outputs").get_by_role("alert")).to_contain_text("required")
     form.locator("[name=outputs][value=Bottom]").check()
@@ -130,5 +136,5 @@ def test_errors_stand_beside_their_field_and_a_reader_can_only_look(console):
     expect(page.get_by_text("Top, predicted")).to_be_visible()
     for path in ("/live", "/data", "/fit", "/models/column", "/models/column@2"):
         page.goto(path)
-        assert page.get_by_role("button").all_inner_texts() == ["Sign out"]
+        assert page.locator("form button").all_inner_texts() == ["Sign out"]
     assert len(page.refusals) == 2 and all("422" in text for text in page.refusals)

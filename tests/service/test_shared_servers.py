@@ -64,6 +64,7 @@ def test_two_services_share_streams_and_jobs_and_outlast_mlflow(postgres, dask, 
                 "name": "new",
                 "target": "Brix",
             }
+            tasks_before = dask.scheduler.n_tasks
             job = first.post("/v1/jobs", json=request | {"method": "ridge"}).json()
 
             data = wandering(200, 3)
@@ -79,7 +80,7 @@ def test_two_services_share_streams_and_jobs_and_outlast_mlflow(postgres, dask, 
                 replies = list(pool.map(send, [first, second] * 2))
             assert replies[1:] == replies[:-1] and len(second.get("/v1/streams/a/labs").json()["labs"]) == 9
             assert wait(first, job)["state"] == "succeeded" and first.get("/v1/models/new").json()["version"] == 1
-            assert any("_to_the_end" in prefix for prefix in dask.scheduler.task_prefixes)
+            assert dask.scheduler.n_tasks > tasks_before
 
         eventually(lambda: first.get("/readyz").json()["status"] == "degraded")
         assert "MLflow store" in first.get("/v1/models").json()["detail"]

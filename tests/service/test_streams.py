@@ -33,7 +33,7 @@ def test_killed_fifty_times_with_the_caller_retrying_it_gives_the_estimates_of_t
     registry.register(fed, "fed")
     data, rng, answers = wandering(700, 3), np.random.default_rng(0), []
     data.iloc[200:230, 0], data.iloc[400:440, 1] = np.nan, 20.5
-    lab = data["Brix"][5::20].shift(freq="17s")
+    lab = data["Brix"][5::20].shift(freq="-17s")
     context = multiprocessing.get_context("forkserver" if hasattr(socket, "AF_UNIX") else "spawn")
     context.set_forkserver_preload(
         ["serving", "calandria.service.server", "mlflow.pyfunc", "mlflow.store.tracking.sqlalchemy_store"]
@@ -172,7 +172,7 @@ def test_metrics_count_statuses_and_show_the_lab_error(http, stream):
         found['calandria_request_seconds_count{method="POST",route="/v1/streams/{id}/samples",status="200"}'] == "1.0"
     )
     assert http.delete("/v1/streams/a").status_code == 204 and 'stream="a"' not in http.get("/metrics").text
-    assert stream(process(1)).status_code == 404 and http.get("/v1/streams").json() == {"streams": []}
+    assert stream(process()[:1]).status_code == 404 and http.get("/v1/streams").json() == {"streams": []}
 
 
 CONTROLLER = {"model": "column", "inputs": {"Reflux": {"max_move": 0.1}}, "outputs": {"Top": {"setpoint": 91}}}

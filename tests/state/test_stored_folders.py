@@ -24,7 +24,7 @@ def assert_holds(found, expected):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
     else:
-        assert found == pytest.approx(expected, rel=1e-7, abs=1e-9)
+        assert found == (pytest.approx(expected, rel=1e-7, abs=1e-9) if isinstance(expected, float) else expected)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

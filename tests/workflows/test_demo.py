@@ -7,6 +7,7 @@ from itertools import takewhile
 from pathlib import Path
 
 import httpx
+from serving import eventually
 
 
 def test_the_demo_meets_its_targets_and_serves_its_curl_line(registry, sensor):
@@ -20,6 +21,9 @@ def test_the_demo_meets_its_targets_and_serves_its_curl_line(registry, sensor):
             reply = httpx.post(
                 url, content=Path(body[1:]).read_bytes(), headers=headers, timeout=60, trust_env=False
             ).json()
+            live = f"{result['url']}/v1/controllers/demo-evaporator"
+            first = httpx.get(live, trust_env=False).json()["last"]
+            eventually(lambda: httpx.get(live, trust_env=False).json()["last"]["time"] > first["time"])
             report = httpx.get(f"{result['url']}/demo", trust_env=False).text
         finally:
             demo.send_signal(signal.SIGINT)
@@ -27,5 +31,6 @@ def test_the_demo_meets_its_targets_and_serves_its_curl_line(registry, sensor):
     assert result["brix_rms_error"]["dmc"] <= 0.5 * result["brix_rms_error"]["held"]
     assert (reply["version"], len(reply["estimates"])) == (2, 1)
     assert 55 < reply["estimates"][0]["value"] < 75
+    assert abs(first["predicted"]["Brix"][0] - 66) < 3
     assert "Last lab value" in report
     assert registry.resolve("brix").version == 1

@@ -13,6 +13,7 @@ from calandria.service.parts import Parts
 from calandria.workflows.demo import report_path
 from calandria.workflows.describing import describe, list_models, sections_of
 from calandria.workflows.exchanging import FORMATS
+from calandria.workflows.ingesting import ways_of_reading
 
 _OWN, _REPORTS = files("calandria.service.console") / "static", files("calandria.reports") / "templates"
 _STATIC = {file.name: file for file in (*_OWN.iterdir(), _REPORTS / "report.css", _REPORTS / "figures.js")}
@@ -46,7 +47,8 @@ def page_routes(parts: Parts) -> APIRouter:
 
     @router.get("/data/{id}")
     def dataset(request: Request, id: str) -> Response:
-        return page(request, "dataset", dataset=parts.datasets.get(id))
+        found = parts.datasets.get(id)
+        return page(request, "dataset", dataset=found, ways=ways_of_reading(found))
 
     @router.get("/fit")
     def fit(request: Request, dataset: str | None = None) -> Response:

@@ -18,7 +18,8 @@ _TEMPLATES.filters |= {
     "clock": lambda text: text[:19].replace("T", " ") + " UTC" * text.endswith("+00:00") if text else "",
 }
 # Plotly sets styles as it draws, and saves pictures as blobs.
-_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; base-uri 'none'"
+# No form is sent by the browser itself, which would put a key in the address.
+_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; form-action 'none'"
 
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:

@@ -48,6 +48,7 @@ class Entry(NamedTuple):
 class Journal:
     def __init__(self, connection: Connection, id_: str) -> None:
         self.connection, self._id = connection, id_
+        self.origin = LATEST  # of the grid; only `recall` needs it
 
     def add(self, entries: list[Entry]) -> None:
         stamp = {"stream": self._id, "received": now()}
@@ -70,12 +71,12 @@ class Journal:
         first = min([first, *(entry.time for entry in self.ending(first))])
         return [entry.past for entry in self._read(_BETWEEN, first=first, last=last)]
 
-    def recall(self, loaded: Loaded, origin: int, time: int) -> Uncorrected:
+    def recall(self, loaded: Loaded, time: int) -> Uncorrected:
         """What this version made, or would have made, of the grid time."""
         sensor = loaded.model
         assert isinstance(sensor, SoftSensor)
-        scanner = Scanner(sensor, origin)
-        for entry in self.starting(time - scanner.early) if time >= origin else ():
+        scanner = Scanner(sensor, self.origin)
+        for entry in self.starting(time - scanner.early) if time >= self.origin else ():
             if entry.run == loaded.version.run_id:
                 return next(((value, doubt) for at, value, doubt in entry.uncorrected if at == time), UNKNOWN)
             rows = [row for row in scanner.replay(self.remembered(sensor, time, entry.time)) if row[0] <= time]

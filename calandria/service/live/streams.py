@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -80,6 +81,7 @@ class Streams:
                     answers.append(_repeated(running, new, stamp, values))
                     continue
                 if running.last is None:
+                    running.journal.origin = stamp.value // 1000
                     held.connection.execute(
                         STREAMS.update().where(STREAMS.c.id == id_).values(origin=stamp.isoformat())
                     )
@@ -92,8 +94,6 @@ class Streams:
             if new:
                 running.journal.add(new)
             running.stream.uncorrected.clear()
-            if held.row.origin is None:  # what it recalls depends on the origin
-                held.copy = None
         self._metrics.count(id_, made)
         last, sensor = answers[-1], running.stream.sensor
         unseen = [tag for tag in sensor.required_tags if tag not in last.values and tag not in last.carried]
@@ -139,10 +139,10 @@ class Streams:
             held.copy.journal.connection = held.connection
             return held.copy
         sensor, journal = self._sensor(loaded), Journal(held.connection, held.row.id)
-        origin = moment(held.row.origin).value // 1000 if held.row.origin else LATEST
-        stream = SensorStream(sensor, lambda time: journal.recall(loaded, origin, time))
-        last = next(iter(journal.ending()), None)
+        stream = SensorStream(sensor, partial(journal.recall, loaded))
+        last = next(iter(journal.ending() if held.row.origin else ()), None)
         if last:
+            journal.origin = moment(held.row.origin).value // 1000
             stream.resume(held.row.origin, journal.remembered(sensor, last.time, last.time))
         own = LABS.c.target == sensor.target
         for kind in (LABS.c.value.is_(None), LABS.c.value.is_not(None)):

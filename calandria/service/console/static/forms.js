@@ -3,6 +3,9 @@
 
 import { call, repeat } from "./api.js";
 
+// A field named dataset hides the form's own.
+const setting = (form, name) => form.getAttribute(`data-${name}`);
+
 async function valuesOf(form) {
   const values = {};
   for (const field of form.elements) {
@@ -10,7 +13,7 @@ async function valuesOf(form) {
     if ("list" in field.dataset) (values[field.name] ??= []).push(field.value);
     else if (field.type === "file") values[field.name] = await field.files[0].text();
     else if (field.type === "number") values[field.name] = field.valueAsNumber;
-    else values[field.name] = field.value + (field.type === "datetime-local" ? (form.dataset.zone ?? "") : "");
+    else values[field.name] = field.value + (field.type === "datetime-local" ? (setting(form, "zone") ?? "") : "");
   }
   return values;
 }
@@ -46,7 +49,7 @@ function say(form, message, isError) {
 }
 
 async function send(form) {
-  const [method, path] = form.dataset.call.split(" ");
+  const [method, path] = setting(form, "call").split(" ");
   if (form.enctype === "multipart/form-data") return call(method, path, new FormData(form));
   const values = await valuesOf(form);
   if (values.key) return call(method, path, undefined, { Authorization: `Bearer ${values.key.trim()}` });
@@ -55,17 +58,17 @@ async function send(form) {
 
 document.addEventListener("submit", async (event) => {
   const form = event.target;
-  if (!form.dataset.call) return;
+  if (!setting(form, "call")) return;
   event.preventDefault();
-  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
+  if (setting(form, "confirm") && !confirm(setting(form, "confirm"))) return;
   form.querySelectorAll(".said").forEach((note) => note.remove());
   form.querySelectorAll("[aria-invalid]").forEach((field) => field.removeAttribute("aria-invalid"));
   const button = form.querySelector("button");
   button.disabled = true;
   try {
     const reply = await send(form);
-    if (form.dataset.done) say(form, [form.dataset.done, ...reply.warnings].join(" "), false);
-    else if (form.dataset.then) location.assign(fill(form.dataset.then, reply));
+    if (setting(form, "done")) say(form, [setting(form, "done"), ...reply.warnings].join(" "), false);
+    else if (setting(form, "then")) location.assign(fill(setting(form, "then"), reply));
     else location.reload();
   } catch (error) {
     say(form, error instanceof TypeError ? "The service does not answer." : error.message, true);
@@ -73,7 +76,7 @@ document.addEventListener("submit", async (event) => {
   button.disabled = false;
 });
 
-document.addEventListener("change", (event) => "go" in event.target.dataset && event.target.form.submit());
+document.addEventListener("change", (event) => "go" in event.target.dataset && location.assign(`?${event.target.name}=${event.target.value}`));
 
 for (const zone of document.querySelectorAll(".drop")) {
   zone.addEventListener("dragover", (event) => event.preventDefault());

@@ -31,7 +31,7 @@ function follow(section) {
       dots("Bad", estimates.filter((one) => one.status === "bad"), { color: RED, size: 4 }),
       dots("Lab", results, { color: BLACK, size: 9, symbol: "diamond" }),
     ];
-    await draw(section.querySelector(".plot"), data, { height: 270, xaxis: { type: "date" } });
+    await draw(section.querySelector(".plot"), data, { height: 270, xaxis: { type: "date", automargin: true } });
   });
 }
 
