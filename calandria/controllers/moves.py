@@ -39,7 +39,7 @@ class Move:
 
     @classmethod
     def from_document(cls, document: Document) -> "Move":
-        fields = document | {name: tuple(document[name]) for name in ("reasons", "active_limits", "given_up")}
+        fields: Document = document | {name: tuple(document[name]) for name in ("reasons", "active_limits", "given_up")}
         fields |= {name: {tag: np.array(x) for tag, x in document[name].items()} for name in ("predicted", "planned")}
         return cls(**fields)
 

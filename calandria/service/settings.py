@@ -15,12 +15,12 @@ class Settings(BaseSettings):
 
     retention: Seconds = 90 * 86400
     job_time_limit: Seconds = 3600
-    job_workers: int = Field(1, ge=0, le=64)
+    job_workers: int = Field(default=1, ge=0, le=64)
     scheduler: str | None = None
-    max_queued_jobs: int = Field(20, ge=1)
-    max_streams: int = Field(2000, ge=1)  # and as many controllers
-    max_body_mb: int = Field(32, ge=1)
-    max_upload_mb: int = Field(1024, ge=1)
+    max_queued_jobs: int = Field(default=20, ge=1)
+    max_streams: int = Field(default=2000, ge=1)  # and as many controllers
+    max_body_mb: int = Field(default=32, ge=1)
+    max_upload_mb: int = Field(default=1024, ge=1)
 
     @classmethod
     def from_environment(cls) -> "Settings":

@@ -56,7 +56,9 @@ def train_many(
     for name, own in site.sensors.items():
         own = site.defaults | own
         try:
-            paths = {key: str(path.parent / own[key]) for key in ("lab", "plant", "layout") if key in own}
+            paths: dict[str, str] = {
+                key: str(path.parent / own[key]) for key in ("lab", "plant", "layout") if key in own
+            }
             named = [own["files"]] if isinstance(own.get("files"), str) else own.get("files", ())
             sources = [str(path.parent / file) for file in named] or [str(file) for file in files]
             sensors[name] = _Sensor.local({**(given or {}), **own, **paths, "files": sources})

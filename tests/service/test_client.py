@@ -35,7 +35,11 @@ def test_all_three_uses_work_on_a_real_server_that_loads_no_fitting_library(regi
         client.identify(client.upload(["steps.csv"], every="1min"), ["Reflux", "Steam"], ["Top"], name="top")
         assert [model["name"] for model in client.models()] == ["again", "brix", "column", "top"]
         controller = DMC(client.load("top"), inputs={"Reflux": {}}, outputs={"Top": {"setpoint": 91}})
-        assert controller.step({"Reflux": 40, "Steam": 7, "Top": 90}).inputs["Reflux"] > 40
+        client.put_controller("c", "top", inputs={"Reflux": {}}, outputs={"Top": {"setpoint": 91}})
+        values = {"Reflux": 40, "Steam": 7, "Top": np.float64(90)}
+        assert (
+            client.step("c", "2026-01-01", values)["inputs"]["Reflux"] == controller.step(values).inputs["Reflux"] > 40
+        )
         with pytest.raises(CalandriaError, match="Did you mean 'top'"):
             client.load("tops")
         server.send_signal(signal.SIGINT)

@@ -58,6 +58,19 @@ def test_moving_an_alias_switches_the_version_that_answers(http, registry, senso
     }
 
 
+def test_a_version_that_cannot_be_read_does_not_replace_the_one_in_service(http, registry, sensor):
+    def answering():
+        return http.post("/v1/models/brix/predict", json=samples(process()[:1])).json()["version"]
+
+    assert answering() == 1
+    damaged = registry.register(sensor, "brix")
+    next(registry.home.glob(f"artifacts/{damaged.run_id}/**/model.json")).write_text("{")
+    registry.promote("brix@2")
+    assert answering() == 1
+    registry.register(sensor, "brix", promote=True)
+    assert answering() == 3
+
+
 def sample(time="2026-07-01T10:00:00", **values):
     return {"time": time, "values": {"Flow": 300, "Steam": 20} | values}
 

@@ -7,7 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies
 
 from calandria.core.errors import CalandriaError
@@ -73,7 +74,11 @@ async def connected(config: BridgeConfig, folder: Path) -> AsyncIterator[Plant]:
         for node in dict.fromkeys([*config.watched, *config.written]):
             try:
                 types[node] = await client.get_node(node).read_data_type_as_variant_type()
-            except (ua.UaStringParsingError, ua.uaerrors.BadNodeIdUnknown, ua.uaerrors.BadAttributeIdInvalid) as error:
+            except (
+                ua.uaerrors.UaStringParsingError,
+                ua.uaerrors.BadNodeIdUnknown,
+                ua.uaerrors.BadAttributeIdInvalid,
+            ) as error:
                 raise CalandriaError(f"The server has no variable {node!r}. Write an id like ns=2;s=FT101.") from error
         for node in config.written:
             if not ua.VariantType.SByte.value <= types[node].value <= ua.VariantType.Double.value:

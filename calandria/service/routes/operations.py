@@ -28,7 +28,7 @@ def operation_routes(parts: Parts) -> APIRouter:
         """The database answers. Without MLflow the status is `degraded`, and 503 if no model is loaded."""
         with parts.database.begin() as connection:
             connection.execute(select(1))
-        if not parts.models.loaded:
+        if not parts.models.any:
             parts.models.require_store()
         return {"status": "degraded" if parts.models.trouble else "ok"}
 

@@ -48,7 +48,7 @@ def prediction_routes(parts: Parts) -> APIRouter:
     async def run(request: Request) -> Response:
         """Estimates for JSON samples or a CSV body. Nothing is remembered between calls."""
         name, body, result = request.path_params["model"], await request.body(), None
-        version, model = models.loaded.get(name) or await run_in_threadpool(models.get, name)
+        version, model = models.current(name) or await run_in_threadpool(models.get, name)
         as_csv = request.headers.get("content-type", "").lower().startswith("text/")
         if isinstance(model, SoftSensor) and not (as_csv or request.scope["query_string"] or len(body) > _SMALL):
             samples = parsed(Samples, body).samples
