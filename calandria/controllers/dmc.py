@@ -9,6 +9,7 @@ import numpy as np
 
 from calandria.controllers.layers import Layers, shape_of
 from calandria.controllers.moves import Move, flagged, named
+from calandria.controllers.plausibility import plausible, plausible_ranges
 from calandria.controllers.settings import Given, Variables, require_speed
 from calandria.controllers.tuning import Tuning
 from calandria.controllers.watch import Watch
@@ -16,7 +17,7 @@ from calandria.core.documents import Document
 from calandria.core.durations import Duration, to_seconds
 from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import with_calculated
-from calandria.core.times import SECOND, moment
+from calandria.core.times import LONGEST_SILENCE, SECOND, moment
 from calandria.identification.model import DynamicModel
 
 _COAST = 10  # samples
@@ -53,6 +54,7 @@ class DMC:
 
     def _arrange(self) -> None:
         variables, tuning = self._variables, self._tuning
+        self._ranges = plausible_ranges(self.model, variables, tuning)
         self._on = [tag for tag in self.inputs if variables.inputs[tag].active]
         self._columns = [self.model.inputs.index(tag) for tag in self._on]
         wanted = np.array([goal.active for goal in variables.outputs.values()])
@@ -106,7 +108,7 @@ class DMC:
             return Move(self._last.inputs, "holding", ("this sample is older than the last",))
         if self._last and samples == 0:
             return self._last
-        move = self._decide(with_calculated(values, self.model.formulas), samples)
+        move = self._decide(plausible(with_calculated(values, self.model.formulas), self._ranges), samples)
         self._watch.sent[self._columns] = [move.inputs.get(tag, np.nan) for tag in self._on]
         self._last = move
         return move
@@ -115,6 +117,8 @@ class DMC:
         period = round(self.model.sample_time * SECOND)
         now = None if time is None else moment(time).value // 1000
         samples = 1 if now is None or self.due is None else round((now - self.due) / period)
+        if samples * period > LONGEST_SILENCE:
+            raise CalandriaError(f"{time} is over a year after the last step. Check the clock.")
         self.due = now if self.due is None else self.due + max(samples, 0) * period
         return samples
 

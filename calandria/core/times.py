@@ -14,6 +14,7 @@ from calandria.core.errors import CalandriaError
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+LONGEST_SILENCE = 366 * DAY  # a later sample is a clock's mistake, which would put all others out of order
 NO_TIME = np.iinfo(np.int64).min
 
 

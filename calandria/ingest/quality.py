@@ -25,7 +25,7 @@ _ERROR_TEXT = re.compile(
 _GOOD_TEXT = re.compile(r"^(good|ok$|g$|true|valid|normal|bom|boa|buen|bon|gut|noerror|success)")
 _UNCERTAIN_TEXT = re.compile(r"^(uncertain|question|suspect|doubt|stale|incert|inciert|duvid|dudos|douteu|unsicher|u$)")
 _BAD_TEXT = re.compile(r"^(b$|false|ruim|mal|mauvais|schlecht|fail|notgood)|bad")
-_SENTINELS = (
+SENTINELS = (
     -999,
     -999.25,
     -999.9,
@@ -145,7 +145,7 @@ def without_nonsense(series: Series) -> Series:
 
 def _sentinels(values: Floats, sound: Mask) -> Mask:
     """A value such as -9999 is a sentinel only where the tag's other values are nowhere near it."""
-    suspect = np.isin(values, _SENTINELS)
+    suspect = np.isin(values, SENTINELS)
     if not suspect.any():
         return suspect
     others = values[sound & ~suspect]

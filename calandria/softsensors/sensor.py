@@ -190,7 +190,8 @@ class SoftSensor:
         for reason, where in findings.items():
             for row in np.flatnonzero(where).tolist():
                 reasons[row] += (reason,)
-        bad = np.isnan(value) | (variance > max(0.5 * self.spread, self.half_width) ** 2)
+        usual = min(self.half_width, _Z90 * self.validation.scores["sensor"].rmse if self.validation else np.inf)
+        bad = np.isnan(value) | (variance > max(0.5 * self.spread, usual) ** 2)
         unsettled = (self.estimator.cold_error * unfilled**2).tolist()
         return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons, unsettled))
 

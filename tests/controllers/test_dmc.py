@@ -115,7 +115,7 @@ def test_an_input_outside_its_limits_returns_at_its_largest_move():
     assert {move.status for move in moves} == {"good"}
 
 
-BAD = pytest.mark.parametrize("bad", [None, np.nan, np.inf, "Bad Input"])
+BAD = pytest.mark.parametrize("bad", [None, np.nan, np.inf, "Bad Input", -9999])
 
 
 @BAD
@@ -149,6 +149,15 @@ def test_a_solver_failure_holds_says_so_and_leaves_no_trace(monkeypatch):
         held = controller.step({"u0": 0.2, "y0": 0})
     assert (held.inputs, held.status, held.reasons) == ({"u0": 0.2}, "holding", ("the solver failed",))
     assert controller.step({"y0": 0}).inputs == approx(single().step({"u0": 0.2, "y0": 0}).inputs)
+
+
+def test_an_absurd_value_or_time_changes_nothing(column_model):
+    controller = DMC(column_model, inputs={"Reflux": {}}, outputs={"Top": {"setpoint": 90}})
+    controller.step({"Reflux": 40, "Steam": 7, "Top": 90}, "2026-01-01T00:00")
+    with pytest.raises(CalandriaError, match="over a year"):
+        controller.step({"Top": 90}, "2062-01-01T00:01")
+    move = controller.step({"Reflux": 40, "Steam": 7000, "Top": 32767}, "2026-01-01T00:01")
+    assert move.inputs == approx({"Reflux": 40}) and [why.partition(":")[0] for why in move.reasons] == ["Top", "Steam"]
 
 
 def test_a_stuck_valve_is_named_and_does_not_wind_up():

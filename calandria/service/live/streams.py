@@ -13,7 +13,7 @@ from sqlalchemy import Connection, Row
 from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError, ConflictError, TooLargeError
 from calandria.core.options import Options
-from calandria.core.times import DAY, SECOND, iso, moment
+from calandria.core.times import LONGEST_SILENCE, SECOND, iso, moment
 from calandria.service.live.journal import LATEST, Entry, Journal
 from calandria.service.live.models import LiveModels, Loaded
 from calandria.service.live.rows import Held, Rows
@@ -27,7 +27,6 @@ from calandria.softsensors.stream import SensorStream
 from calandria.state.database import Database, now
 from calandria.state.tables import LABS, STREAMS
 
-_LONGEST_SILENCE = 366 * DAY
 _MOST_ESTIMATES = 100_000  # for one post
 
 
@@ -216,7 +215,7 @@ class Streams:
 def _take(running: _Running, stamp: pd.Timestamp, values: dict[str, Any]) -> list[Estimate]:
     last, time, version, carried = running.last, stamp.value // 1000, running.loaded.version, {}
     if last:
-        if time - last.time > _LONGEST_SILENCE:
+        if time - last.time > LONGEST_SILENCE:
             raise CalandriaError(f"{stamp.isoformat()} is over a year after the last sample. Check the clock.")
         carried = {tag: (last.time, value) for tag, value in last.values.items() if tag not in values}
         carried |= {tag: reading for tag, reading in last.carried.items() if tag not in values}
