@@ -98,7 +98,7 @@ def test_every_command_speaks_text_or_one_json_document(cli, registry, command):
         ("import in.csv --name new", "not JSON"),
         ("ingest in.csv -o in.csv/out.csv", "Cannot write"),
         ("ingest in.csv --tz America/Sao_Paolo", "Did you mean 'America/Sao_Paulo'"),
-        ("simulate sugar --duration 1h -o out.csv", "Did you mean 'sugar-evaporator'?"),
+        ("simulate evaporator --duration 1h -o out.csv", "Did you mean 'sugar-evaporator'?"),
     ],
 )
 def test_bad_input_exits_2_with_one_message_and_registers_nothing(cli, registry, command, message):

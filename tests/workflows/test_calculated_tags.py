@@ -2,12 +2,11 @@ import mlflow.pyfunc
 import numpy as np
 import pandas as pd
 import pytest
-from fastapi.testclient import TestClient
 from numpy.testing import assert_allclose
 from records import process, step_test
+from serving import client_of
 
 import calandria
-from calandria.service.app import create_app
 
 TOTAL = "Total = (A + B) * (Pump == 'ON')"
 
@@ -30,7 +29,7 @@ def test_a_calculated_input_is_stored_and_computed_wherever_the_model_runs(cli, 
     from_file = pd.read_csv("out.csv")["estimate"].to_numpy()
     assert np.std((from_file - new["Brix"])[20:]) < 0.06
     samples = [{"time": time.isoformat(), "values": row.to_dict()} for time, row in new.iterrows()]
-    with TestClient(create_app(registry)) as http:
+    with client_of(registry) as http:
         assert http.get("/v1/models/m").json()["required_tags"] == ["Steam", "A", "B", "Pump"]
         reply = http.post("/v1/models/m/predict", json={"samples": samples}).json()
     assert_allclose([estimate["value"] for estimate in reply["estimates"]], from_file)
