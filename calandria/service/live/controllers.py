@@ -137,9 +137,7 @@ class Controllers:
         self, connection: Connection, stream: str, time: int, period: float, feeds: dict[str, Document], tag: str
     ) -> Estimate | None:
         """The stream's newest by then, unless it is stale. The jump to a new version is passed on as lab bias."""
-        journal, until = Journal(connection, stream), time + round(period * SECOND / 2)
-        entries = [entry for entry in journal.ending(until) if entry.estimates] or journal.ending(until, 1000)
-        entry = next((entry for entry in reversed(entries) if entry.estimates), None)
+        entry = Journal(connection, stream).answered(time + round(period * SECOND / 2))
         if entry is None or entry.estimates[-1]["value"] is None:
             return None
         found, at, own = entry.estimates[-1], entry.uncorrected[-1][0], entry.sample_time

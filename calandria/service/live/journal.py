@@ -65,6 +65,11 @@ class Journal:
         """Oldest first."""
         return self._read(_UP_TO, time=time, count=count)[::-1]
 
+    def answered(self, time: int = LATEST) -> Entry | None:
+        """The last sample up to `time` that completed an estimate, among the last thousand."""
+        entries = [entry for entry in self.ending(time) if entry.estimates] or self.ending(time, 1000)
+        return next((entry for entry in reversed(entries) if entry.estimates), None)
+
     def remembered(self, sensor: SoftSensor, time: int, last: int) -> list[PastSample]:
         """The samples up to `last` that an estimate for `time` rests on."""
         first = time - round((sensor.memory + 3) * sensor.sample_time * SECOND)
@@ -86,13 +91,14 @@ class Journal:
 
     def served(self, time: int) -> float:
         """The estimate that was given for the first grid time from `time` on; NaN if there is none."""
+        before = self.ending(time)
         later = [
             (at, estimate["value"])
-            for entry in self.ending(time) + self.starting(time, 100)
+            for entry in before + self.starting(time, 100)
             for (at, *_), estimate in zip(entry.uncorrected, entry.estimates, strict=True)
             if at >= time
         ]
-        value = min(later, key=lambda pair: pair[0])[1] if later and self.ending(time) else None
+        value = min(later, key=lambda pair: pair[0])[1] if later and before else None
         return math.nan if value is None else float(value)
 
     def labs(self, count: int, *conditions: Any) -> list[Row[Any]]:

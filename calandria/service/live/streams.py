@@ -254,9 +254,8 @@ def _tell(stream: SensorStream, row: Row[Any]) -> None:
 
 
 def _describe(connection: Connection, row: Row[Any]) -> Document:
-    config, entries = StreamConfig.model_validate_json(row.config), Journal(connection, row.id).ending(count=1)
-    if entries and not entries[0].estimates:
-        entries = Journal(connection, row.id).ending(count=1000)
-    latest = next((entry.estimates[-1] for entry in reversed(entries) if entry.estimates), None)
-    version = entries[-1].version if entries else None
+    config, journal = StreamConfig.model_validate_json(row.config), Journal(connection, row.id)
+    last = next(iter(journal.ending()), None)
+    answered = last if last is None or last.estimates else journal.answered()
+    latest, version = answered.estimates[-1] if answered else None, last.version if last else None
     return {"id": row.id, "model": config.model, "version": version, "tags": config.tags, "latest": latest}

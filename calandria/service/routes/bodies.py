@@ -38,7 +38,7 @@ def reply(document: Document, status: int = 200) -> Response:
 def takes(*kinds: type[BaseModel], **others: Any) -> Document:
     """For a route that reads its own body. `others` are further content types."""
     schemas = [_inline(schema, schema.pop("$defs", {})) for schema in (kind.model_json_schema() for kind in kinds)]
-    content = {"application/json": {"schema": schemas[0] if len(schemas) == 1 else {"anyOf": schemas}}} if kinds else {}
+    content = {"application/json": {"schema": schemas[0] if len(schemas) == 1 else {"anyOf": schemas}}}
     return {"requestBody": {"required": True, "content": content | {k: {"schema": v} for k, v in others.items()}}}
 
 
