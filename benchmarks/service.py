@@ -96,20 +96,27 @@ async def load(port, process, rows, count, seconds):
             if n == 0 and (k + 1) % (seconds // 5) == 0:
                 memory.append(process.memory_info().rss >> 20)
 
+    psutil.cpu_times_percent()
     await asyncio.gather(*map(stream, range(count)))
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
     print(
         f"{count} streams for {seconds} s: median {np.median(delays):.1f} ms, p99 {np.quantile(delays, 0.99):.1f} ms,"
     )
     print(f"worst {delays.max():.0f} ms; MB at each fifth of the run: {memory}")
+    print(f"processor time that the host gave to other virtual machines: {stolen:.1f} %")
 
 
-def streams(rows, count, seconds):
+def streams(sensor, rows, count, seconds):
+    """Each ten streams have a sensor of their own, and training jobs are queued for the whole run."""
+    registry = calandria.Registry()
+    for n in range(0, count, 10):
+        registry.register(sensor, f"net{n // 10}")
     history(8, 34).to_parquet("train.parquet")
     with running("calandria", "serve", check="/healthz") as (port, process):
         with calandria.Client(url := f"http://127.0.0.1:{port}") as client:
             job = {"kind": "train", "dataset": client.upload("train.parquet"), "name": "busy", "target": "Brix"}
             for n in range(count):
-                client.put_stream(f"s{n}", "net")
+                client.put_stream(f"s{n}", f"net{n // 10}")
         for _ in range(20):
             httpx.post(f"{url}/v1/jobs", json=job, trust_env=False).raise_for_status()
         asyncio.run(load(port, process, rows, count, seconds))
@@ -129,7 +136,7 @@ def main():
         os.environ["CALANDRIA_HOME"] = folder
         calandria.Registry().register(sensor, "net")
         predictions(peer, rows)
-        streams(rows, given.streams, given.seconds)
+        streams(sensor, rows, given.streams, given.seconds)
 
 
 if __name__ == "__main__":

@@ -8,14 +8,6 @@ from calandria.core.errors import CalandriaError
 CHAMPION = "champion"
 
 
-def check_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]{0,99}", name):
-        raise CalandriaError(
-            f"{name!r} cannot be a model's name. Use up to 100 letters, digits, dots, dashes and underscores."
-        )
-    return name
-
-
 def check_alias(alias: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,99}", alias) or re.fullmatch(r"latest|v\d+", alias, re.IGNORECASE):
         raise CalandriaError(

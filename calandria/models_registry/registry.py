@@ -1,6 +1,6 @@
 """Named, versioned models."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 from calandria.core.documents import load_document
 from calandria.core.errors import CalandriaError, NotFoundError, listing, unknown
 from calandria.core.files import home_folder
+from calandria.core.names import check_name
 from calandria.models_registry import formats, store
 from calandria.models_registry.formats import Model
-from calandria.models_registry.references import CHAMPION, Reference, check_alias, check_name
+from calandria.models_registry.references import CHAMPION, Reference, check_alias
 from calandria.state import audit
 from calandria.state.database import Database
 
@@ -87,10 +88,18 @@ class Registry:
         return self._stored(version.run_id)
 
     def names(self) -> list[str]:
+        return sorted(self.changes())
+
+    def changes(self) -> dict[str, Hashable]:
+        """For each name, a value that differs after any change to its versions or aliases."""
         if not self._exists():
-            return []
+            return {}
         with self._store() as client:
-            return sorted(found.name for found in _all(client.search_registered_models) if _is_ours(found))
+            return {
+                found.name: (found.creation_timestamp, found.last_updated_timestamp, *sorted(found.aliases.items()))
+                for found in _all(client.search_registered_models)
+                if _is_ours(found)
+            }
 
     def versions(self, name: str) -> list[ModelVersion]:
         """Newest first."""

@@ -8,7 +8,7 @@ import pandas as pd
 from calandria.core.errors import NotFoundError
 from calandria.plants.sugar_evaporator.study import STUDY
 from calandria.service.live.controllers import ControllerConfig
-from calandria.service.live.streams import StreamConfig
+from calandria.service.live.running import StreamConfig
 from calandria.service.parts import Parts
 from calandria.service.samples import Sample
 from calandria.workflows.demo import MODEL, SENSOR
@@ -34,7 +34,7 @@ def start_live_plant(parts: Parts) -> None:
     def advance() -> None:
         nonlocal seconds, told
         values = {tag: value for tag, value in plant.measure().items() if not math.isnan(value)}
-        parts.streams.push(SENSOR, [Sample(time=clock(seconds), values=dict(values))])
+        parts.writers.push(SENSOR, [Sample(time=clock(seconds), values=dict(values))]).result()
         plant.apply(parts.controllers.step(MODEL, clock(seconds), values)["inputs"])
         plant.advance()
         seconds += plant.sample_time

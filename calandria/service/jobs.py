@@ -96,8 +96,15 @@ class Jobs:
         return id_ if id_ and self._change(id_, ["queued"], state="running") else None
 
     def beat(self, id_: str, **progress: Any) -> bool:
-        """Say that it is still being worked on. False if it should no longer be."""
-        return self._change(id_, ["running"], **progress)
+        """Say that it is still being worked on. False if it should stop.
+
+        Most calls only read, since a worker of low priority would keep streams waiting while it held the write lock.
+        """
+        with self._database.begin() as connection:
+            last = connection.scalar(select(JOBS.c.heartbeat).where(JOBS.c.id == id_, JOBS.c.state == "running"))
+        if last is None:
+            return False
+        return self._change(id_, ["running"], **progress) if progress or now() - last > _SILENT / 4 else True
 
     def end(self, id_: str, state: str, **outcome: Any) -> bool:
         """False if it had already ended."""

@@ -8,8 +8,8 @@ from sqlalchemy import select
 
 from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError, NotFoundError, require_known, unknown
+from calandria.core.names import check_name
 from calandria.core.times import HOUR
-from calandria.service.live.rows import check_id
 from calandria.state import audit
 from calandria.state.database import Database, clock_text, now
 from calandria.state.tables import KEYS, SESSIONS
@@ -59,7 +59,7 @@ class Keys:
 
     def create(self, name: str, role: str) -> str:
         require_known("role", [role], ROLES)
-        if check_id(name, "key") in (key["name"] for key in self.all()):
+        if check_name(name, "key") in (key["name"] for key in self.all()):
             raise CalandriaError(f"There is already a key named {name!r}. Revoke it, or choose another name.")
         secret = f"cal_{secrets.token_urlsafe(32)}"
         with self._database.begin() as connection:

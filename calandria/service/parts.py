@@ -1,11 +1,6 @@
 """The parts of one running service."""
 
-import asyncio
-import contextvars
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
 
 from calandria.models_registry.registry import Registry
 from calandria.service.background import Background
@@ -15,11 +10,10 @@ from calandria.service.keys import Keys
 from calandria.service.live.controllers import Controllers
 from calandria.service.live.models import LiveModels
 from calandria.service.live.streams import Streams
+from calandria.service.live.writers import Writers
 from calandria.service.metrics import Metrics
 from calandria.service.runner import run_next
 from calandria.service.settings import Settings
-
-T = TypeVar("T")
 
 
 class Parts:
@@ -32,18 +26,14 @@ class Parts:
         self.jobs = Jobs(registry, self.datasets)
         self.background = Background()
         # SQLite takes one writer, and others would sleep and poll for their turn.
-        self._writers = ThreadPoolExecutor(1 if self.database.local else 8, "writer")
+        self.writers = Writers(self.streams, 1 if self.database.local else 8)
         self.keys.refresh()
-
-    async def write(self, change: Callable[..., T], *arguments: Any) -> T:
-        """For the frequent changes to streams and controllers."""
-        run = contextvars.copy_context().run
-        return await asyncio.get_running_loop().run_in_executor(self._writers, run, change, *arguments)
 
     def start(self) -> None:
         every = self.background.every
         every(1, self.keys.refresh, "keys")
         every(1, self.models.refresh, "models")
+        every(1, self.database.checkpoint, "checkpoint")
         every(2, self.jobs.fail_lost, "lost jobs")
         every(min(3600, self.settings.retention), self._purge, "retention")
         work = partial(run_next, self.jobs, str(self.registry.home), self.settings, self.background.stopping)
@@ -57,5 +47,5 @@ class Parts:
 
     def stop(self) -> None:
         self.background.stop()
-        self._writers.shutdown()
+        self.writers.stop()
         self.database.close()

@@ -76,5 +76,8 @@ class Server:
     def run(self) -> None:
         """Answer until interrupted."""
         start_logging()
-        gc.freeze()  # or each full collection would stall requests to look through every imported module
+        # A full collection stalls every request for a fifth of a second. At Python's own thresholds, the objects that
+        # hundreds of connections keep from one request to the next would bring one on every few seconds.
+        gc.freeze()
+        gc.set_threshold(20_000)
         uvicorn.Server(self._config).run([self._listener])

@@ -24,6 +24,11 @@ _REMEMBERED = 14 * 86400  # seconds of estimates that a late result can be compa
 _AHEAD = 64  # corrections worked out at once
 
 
+def require_stream_clock(zone: tzinfo | None, first: tzinfo | None) -> None:
+    if (zone is None) != (first is None):
+        raise CalandriaError("time: a stream's times must all have a time zone, or all have none.")
+
+
 class LabResult(NamedTuple):
     """Times are in microseconds."""
 
@@ -89,8 +94,7 @@ class SensorStream:
 
     def _micros(self, stamp: pd.Timestamp) -> int:
         self._zones = self._zones or [stamp.tzinfo]
-        if (stamp.tzinfo is None) != (self._zones[0] is None):
-            raise CalandriaError("A stream's times must all have a time zone, or all have none.")
+        require_stream_clock(stamp.tzinfo, self._zones[0])
         return stamp.value // 1000
 
     def _correction(self, time: int) -> Corrected | None:

@@ -60,6 +60,12 @@ class Database:
             cause = str(getattr(error, "orig", error)).partition("\n")[0][:300]
             raise UnavailableError(f"The database at {self.url.set(query={})} cannot be used: {cause}") from error
 
+    def checkpoint(self) -> None:
+        """Put SQLite's recent commits safely on the disk, which spares a later commit from waiting for that."""
+        if self.local:
+            with self.begin() as connection:
+                connection.execute(text("PRAGMA wal_checkpoint(PASSIVE)"))
+
     def close(self) -> None:
         if "_engine" in vars(self):
             self._engine.dispose()
@@ -73,7 +79,9 @@ class Database:
                 path.parent.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise UnavailableError(f"The folder {path.parent} cannot be made: {error.strerror}.") from error
-            engine, lock = create_engine(self.url, connect_args={"timeout": 20}), FileLock(f"{path}.lock")
+            # A connection loses its cache of pages when another one writes, so the last one used is used again.
+            engine = create_engine(self.url, pool_use_lifo=True, connect_args={"timeout": 20})
+            lock = FileLock(f"{path}.lock")
             event.listen(engine, "connect", _set_up_sqlite)
         else:
             try:
@@ -91,7 +99,7 @@ class Database:
 
 def _set_up_sqlite(connection: Any, _: object) -> None:
     """A commit survives the death of the process. A power cut may lose the last ones, but damages nothing."""
-    for pragma in ("journal_mode = WAL", "synchronous = NORMAL", "foreign_keys = ON"):
+    for pragma in ("journal_mode = WAL", "synchronous = NORMAL", "foreign_keys = ON", "wal_autocheckpoint = 10000"):
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -16,6 +16,11 @@ from servers import free_port, running
 from serving import assert_same, eventually, posts, samples, served, upload, wait
 
 import calandria
+from calandria.core.documents import plain
+from calandria.service.live.running import StreamConfig
+from calandria.service.parts import Parts
+from calandria.service.samples import Samples
+from calandria.service.settings import Settings
 
 SITE = """format_version = 1
 [defaults]
@@ -90,6 +95,23 @@ def test_two_services_share_streams_and_jobs_and_outlast_mlflow(postgres, dask, 
             (first, second)[n % 2].post(path, json=body).raise_for_status()
         assert_same(first.get("/v1/streams/a/estimates").json()["estimates"], fed.predict(data, lab))
     assert not list(tmp_path.glob("*/*.db"))
+
+
+def test_services_that_store_the_same_streams_in_opposite_orders_never_deadlock(postgres, registry, sensor):
+    services, ids, data = [Parts(calandria.Registry(), Settings()) for _ in range(2)], list("abcdefgh"), process(40)
+    for id_ in ids:
+        services[0].streams.put(id_, StreamConfig(model="brix"))
+
+    def send(parts, order):
+        rows = Samples(**samples(data)).samples
+        return [parts.streams.push_all(dict.fromkeys(order, (row,))) for row in rows]
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(send, services, (ids, ids[::-1]))
+    assert plain(first) == plain(second)
+    assert_same(services[1].streams.estimates("h", None, 100)["estimates"], sensor.predict(data))
+    for parts in services:
+        parts.stop()
 
 
 @pytest.mark.parametrize("engine", ["processes", "dask"])

@@ -1,6 +1,7 @@
 """One stream's stored samples, estimates and lab results."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from sqlalchemy import Connection, Row, bindparam, func, select
 from calandria.core.documents import Document
 from calandria.core.times import NO_TIME, SECOND
 from calandria.service.live.models import Loaded
+from calandria.softsensors.lab_update import NEEDED_RESULTS
 from calandria.softsensors.scanner import PastSample, Scanner
 from calandria.softsensors.sensor import SoftSensor
 from calandria.softsensors.stream import UNKNOWN, Uncorrected
@@ -21,6 +23,7 @@ _ROWS = select(SAMPLES.c.time, SAMPLES.c.record).where(SAMPLES.c.stream == bindp
 _FROM = _ROWS.where(SAMPLES.c.time >= bindparam("time")).order_by(SAMPLES.c.time).limit(bindparam("count"))
 _UP_TO = _ROWS.where(SAMPLES.c.time <= bindparam("time")).order_by(SAMPLES.c.time.desc()).limit(bindparam("count"))
 _BETWEEN = _ROWS.where(SAMPLES.c.time.between(bindparam("first"), bindparam("last"))).order_by(SAMPLES.c.time)
+_ANY_LAB = select(LABS.c.revision).where(LABS.c.stream == bindparam("id")).limit(1)
 LATEST = 2**62
 
 
@@ -45,14 +48,18 @@ class Entry(NamedTuple):
         return PastSample(self.time, self.values, self.carried)
 
 
+def add_entries(connection: Connection, entries: Sequence[tuple[str, Entry]]) -> None:
+    """Each with its stream's id."""
+    at = now()
+    rows = [{"stream": id_, "time": one.time, "received": at, "record": dumps(one[1:])} for id_, one in entries]
+    if rows:
+        connection.execute(_ADD, rows)
+
+
 class Journal:
     def __init__(self, connection: Connection, id_: str) -> None:
         self.connection, self._id = connection, id_
         self.origin = LATEST  # of the grid; only `recall` needs it
-
-    def add(self, entries: list[Entry]) -> None:
-        stamp = {"stream": self._id, "received": now()}
-        self.connection.execute(_ADD, [stamp | {"time": one.time, "record": dumps(one[1:])} for one in entries])
 
     def _read(self, query: Any, **values: int) -> list[Entry]:
         rows = self.connection.execute(query, {"id": self._id, **values})
@@ -78,8 +85,7 @@ class Journal:
 
     def recall(self, loaded: Loaded, time: int) -> Uncorrected:
         """What this version made, or would have made, of the grid time."""
-        sensor = loaded.model
-        assert isinstance(sensor, SoftSensor)
+        sensor = loaded.sensor()
         scanner = Scanner(sensor, self.origin)
         for entry in self.starting(time - scanner.early) if time >= self.origin else ():
             if entry.run == loaded.version.run_id:
@@ -105,6 +111,13 @@ class Journal:
         """The last results and resets, in the order they came."""
         query = select(LABS).where(LABS.c.stream == self._id, *conditions).order_by(LABS.c.revision.desc()).limit(count)
         return list(self.connection.execute(query))[::-1]
+
+    def needed_labs(self, target: str) -> list[Row[Any]]:
+        """The resets, and then the results, that still bear on an estimate."""
+        if self.connection.execute(_ANY_LAB, {"id": self._id}).first() is None:
+            return []
+        kinds = LABS.c.value.is_(None), LABS.c.value.is_not(None)
+        return [row for kind in kinds for row in self.labs(NEEDED_RESULTS, LABS.c.target == target, kind)]
 
     def purge(self, received: int) -> int:
         """Delete a batch of the samples received before then, but never the last. Returns how many."""

@@ -1,7 +1,9 @@
 """The models in service. A request never waits for an MLflow server once its model is loaded."""
 
 import logging
+import math
 import time
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,24 +12,41 @@ from calandria.models_registry.formats import Model
 from calandria.models_registry.registry import ModelVersion, Registry
 from calandria.models_registry.store import sqlite_file
 from calandria.service.logs import log
+from calandria.softsensors.sensor import SoftSensor
 
 _MOST = 1000
+_TRUSTED = 10  # seconds for which an unchanged file is believed; one with a write-ahead log changes late
 
 
 class Loaded(NamedTuple):
     version: ModelVersion
     model: Model
 
+    def sensor(self) -> SoftSensor:
+        if not isinstance(self.model, SoftSensor):
+            raise CalandriaError(f"{self.version} is a dynamic model. A stream needs a soft sensor.")
+        return self.model
+
+
+class _Look(NamedTuple):
+    """The registry's `changes`, with the time of the store's file and of the monotonic clock just before."""
+
+    stamp: int
+    taken: float
+    changes: dict[str, Hashable]
+
 
 class LiveModels:
     """`refresh` follows the aliases. A change to a SQLite store shows at once, as its file's time tells of it.
 
-    `trouble` says why the store failed the last time, if it did.
+    One listing shows which names have changed, and only those are looked up again. `trouble` says why the store failed
+    the last time, if it did.
     """
 
     def __init__(self, registry: Registry) -> None:
         self._registry, self._file, self.trouble = registry, sqlite_file(registry.uri), ""
-        self._loaded: dict[str, tuple[int, Loaded]] = {}
+        self._look = _Look(0, -math.inf, {})
+        self._loaded: dict[str, tuple[Hashable, Loaded]] = {}
         self._refused: set[str] = set()
 
     @property
@@ -36,15 +55,19 @@ class LiveModels:
 
     def current(self, reference: str) -> Loaded | None:
         """Without asking the store."""
-        stamp, found = self._loaded.get(reference, (None, None))
-        return found if self.trouble or stamp == self._stamp() else None
+        found = self._loaded.get(reference, (None, None))[1]
+        if self.trouble or not self._file:
+            return found
+        return found if self._look.stamp == self._stamp() and not self._changed(reference) else None
 
     def get(self, reference: str) -> Loaded:
         if found := self.current(reference):
             return found
         self.require_store()
         try:
-            return self._load(reference)
+            if self._look.stamp != self._stamp():
+                self._look_again()
+            return self.current(reference) or self._load(reference)
         except UnavailableError:
             if kept := self._loaded.get(reference):
                 return kept[1]
@@ -59,9 +82,19 @@ class LiveModels:
             return self._file.stat().st_mtime_ns if self._file else 0
         return 0
 
+    def _look_again(self) -> None:
+        self._look = _Look(self._stamp(), time.monotonic(), self._registry.changes())
+
+    def _mark(self, reference: str) -> Hashable:
+        return self._look.changes.get(reference.partition("@")[0])
+
+    def _changed(self, reference: str) -> bool:
+        mark = self._loaded.get(reference, (None, None))[0]
+        return mark is None or mark != self._mark(reference)
+
     def _load(self, reference: str) -> Loaded:
         """If the alias has moved to a version that cannot be read, the one before stays."""
-        stamp, found = self._stamp(), self._loaded.get(reference, (0, None))[1]
+        mark, found = self._mark(reference), self._loaded.get(reference, (None, None))[1]
         try:
             version = self._registry.resolve(reference)
         except NotFoundError:
@@ -76,20 +109,19 @@ class LiveModels:
                     raise
                 self._refused.add(version.run_id)
                 log("model refused", logging.WARNING, model=str(version), cause=str(error))
-        self._loaded[reference] = stamp, found
+        self._loaded[reference] = mark, found
         if len(self._loaded) > _MOST:
             self._loaded.pop(next(iter(self._loaded)), None)
         return found
 
-    def refresh(self, name: str | None = None) -> None:
-        """All of them at a pace that leaves time for requests, or at once those of one name."""
+    def refresh(self) -> None:
         try:
-            if self.trouble or not (self._loaded or self._file):
-                self._registry.names()
-            for reference in [one for one in list(self._loaded) if name in (None, one.partition("@")[0])]:
+            trusted = self._file and time.monotonic() < self._look.taken + _TRUSTED
+            if self.trouble or not trusted or self._look.stamp != self._stamp():
+                self._look_again()
+            for reference in filter(self._changed, list(self._loaded)):
                 with suppress(NotFoundError):
                     self._load(reference)
-                time.sleep(0 if name else 0.01)
         except UnavailableError as error:
             self.trouble = str(error)
             raise

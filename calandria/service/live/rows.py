@@ -1,25 +1,18 @@
 """What streams and controllers share: a row that is locked while it changes, and a copy of it in memory."""
 
-import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection, Row, Table, bindparam, func, select
 
-from calandria.core.errors import CalandriaError, FullError, NotFoundError, unknown
+from calandria.core.errors import FullError, NotFoundError, unknown
+from calandria.core.names import NAME, check_name
 from calandria.state.database import Database
 
 T = TypeVar("T")
-_ID = re.compile(r"\w[\w.-]{0,99}")
-
-
-def check_id(id_: str, kind: str) -> str:
-    if not _ID.fullmatch(id_):
-        raise CalandriaError(f"{id_!r:.120} cannot name a {kind}. Use up to 100 letters, digits, dots and dashes.")
-    return id_
 
 
 @dataclass
@@ -35,26 +28,40 @@ class Rows(Generic[T]):
     def __init__(self, database: Database, table: Table, kind: str, most: int) -> None:
         self._database, self._table, self._kind, self._most = database, table, kind, most
         self._copies: dict[str, tuple[str, int, T]] = {}
-        change = table.update().where(table.c.id == bindparam("which")).values(revision=table.c.revision + 1)
-        self._lock = change.returning(table)
+        # Locks are taken in one order, or two processes could wait for each other.
+        named = select(table.c.id).where(table.c.id.in_(bindparam("ids", expanding=True))).order_by(table.c.id)
+        change = table.update().where(table.c.id.in_(named.with_for_update(key_share=True)))
+        self._lock = change.values(revision=table.c.revision + 1).returning(table)
 
     @contextmanager
     def changing(self, id_: str) -> Iterator[Held[T]]:
         """No other thread or process changes the row meanwhile. After a failure the copy is dropped."""
+        with self.changing_all({id_}) as (connection, held):
+            if not held:
+                raise self.missing(connection, id_)
+            yield held[id_]
+
+    @contextmanager
+    def changing_all(self, ids: Set[str]) -> Iterator[tuple[Connection, dict[str, Held[T]]]]:
+        """As `changing` for those that exist, in one transaction."""
+        held: dict[str, Held[T]] = {}
         with self._database.begin() as connection:
-            row = connection.execute(self._lock, {"which": id_}).first() if _ID.fullmatch(id_) else None
-            token, revision, copy = self._copies.pop(id_, ("", 0, None))
-            if row is None:
-                raise self._missing(connection, id_)
-            held = Held(connection, row, copy if (token, revision + 1) == (row.token, row.revision) else None)
-            yield held
-        if held.copy is not None:
-            self._copies[id_] = row.token, row.revision, held.copy
+            rows = connection.execute(self._lock, {"ids": list(filter(NAME.fullmatch, ids))}).all()
+            copies = {id_: self._copies.pop(id_, ("", 0, None)) for id_ in ids}
+            for row in rows:
+                token, revision, copy = copies[row.id]
+                held[row.id] = Held(
+                    connection, row, copy if (token, revision + 1) == (row.token, row.revision) else None
+                )
+            yield connection, held
+        for id_, one in held.items():
+            if one.copy is not None:
+                self._copies[id_] = one.row.token, one.row.revision, one.copy
 
     def put(self, connection: Connection, id_: str, config: str) -> Row[Any] | None:
         """Make the row, or change its configuration. Returns it as it was."""
         table = self._table
-        if row := connection.execute(self._lock, {"which": check_id(id_, self._kind)}).first():
+        if row := connection.execute(self._lock, {"ids": [check_name(id_, self._kind)]}).first():
             connection.execute(table.update().where(table.c.id == id_).values(config=config))
             return row
         if connection.execute(select(func.count()).select_from(table)).scalar_one() >= self._most:
@@ -66,9 +73,9 @@ class Rows(Generic[T]):
 
     def get(self, connection: Connection, id_: str) -> Row[Any]:
         query = select(self._table).where(self._table.c.id == id_)
-        if row := connection.execute(query).first() if _ID.fullmatch(id_) else None:
+        if row := connection.execute(query).first() if NAME.fullmatch(id_) else None:
             return row
-        raise self._missing(connection, id_)
+        raise self.missing(connection, id_)
 
     def all(self, connection: Connection) -> list[Row[Any]]:
         return list(connection.execute(select(self._table).order_by(self._table.c.id)))
@@ -77,5 +84,5 @@ class Rows(Generic[T]):
         held.connection.execute(self._table.delete().where(self._table.c.id == held.row.id))
         held.copy = None
 
-    def _missing(self, connection: Connection, id_: str) -> NotFoundError:
+    def missing(self, connection: Connection, id_: str) -> NotFoundError:
         return NotFoundError(unknown(self._kind, id_[:100], connection.scalars(select(self._table.c.id))))

@@ -1,5 +1,6 @@
 """Routes under /v1/streams and /v1/controllers."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,7 +10,7 @@ from pydantic import Field
 from calandria.core.documents import Document
 from calandria.core.options import Options
 from calandria.service.live.controllers import ControllerConfig
-from calandria.service.live.streams import StreamConfig
+from calandria.service.live.running import StreamConfig
 from calandria.service.parts import Parts
 from calandria.service.routes import schemas
 from calandria.service.routes.bodies import json_object, parsed, reply, takes
@@ -34,7 +35,8 @@ def stream_routes(parts: Parts) -> APIRouter:
     @router.post("/{id}/samples", openapi_extra=takes(Samples), response_model=schemas.StreamReply)
     async def post_samples(id: str, request: Request) -> Response:
         """The estimates that these samples complete. Posting them again gives the same answer."""
-        return reply(await parts.write(streams.push, id, parsed(Samples, await request.body()).samples))
+        samples = parsed(Samples, await request.body()).samples
+        return reply(await asyncio.wrap_future(parts.writers.push(id, samples)))
 
     @router.put("/{id}", openapi_extra=takes(StreamConfig), responses=_MADE)
     async def put_stream(id: str, request: Request) -> Response:
@@ -46,12 +48,12 @@ def stream_routes(parts: Parts) -> APIRouter:
     async def post_lab(id: str, request: Request) -> Response:
         """A lab result, by its sampling time. A later one for the same time corrects it."""
         result = LabResult.of(await json_object(request))
-        return reply(await parts.write(streams.lab, id, result.time, result.value, result.reported))
+        return reply(await parts.writers.run(streams.lab, id, result.time, result.value, result.reported))
 
     @router.post("/{id}/resets", openapi_extra=takes(Reset), response_model=schemas.LabReply)
     async def post_reset(id: str, request: Request) -> Response:
         """From this time on, forget the lab results sampled before it, as after a cleaning."""
-        return reply(await parts.write(streams.lab, id, Reset.of(await json_object(request)).time, None))
+        return reply(await parts.writers.run(streams.lab, id, Reset.of(await json_object(request)).time, None))
 
     @router.get("")
     def list_streams() -> Document:
@@ -89,7 +91,7 @@ def controller_routes(parts: Parts) -> APIRouter:
     async def step(id: str, request: Request) -> Response:
         """The next value of each input. Posting the same time again gives the same answer."""
         sample = parsed(Sample, await request.body())
-        return reply(await parts.write(controllers.step, id, sample.time, sample.values))
+        return reply(await parts.writers.run(controllers.step, id, sample.time, sample.values))
 
     @router.put("/{id}", openapi_extra=takes(ControllerConfig), responses=_MADE)
     async def put_controller(id: str, request: Request) -> Response:

@@ -41,7 +41,7 @@ def model_routes(parts: Parts) -> APIRouter:
     def delete(model: str) -> None:
         """Remove a version that has no alias, or for a bare name all its versions."""
         registry.delete(model)
-        parts.models.refresh(model.partition("@")[0])
+        parts.models.refresh()
 
     @router.get("/{model}/export", responses=_FILES)
     def export(model: str, format: str = "json") -> Response:
@@ -74,7 +74,7 @@ def model_routes(parts: Parts) -> APIRouter:
         """Point an alias, such as champion, at a version."""
         target = AliasTarget.of(await json_object(request))
         version = await run_in_threadpool(registry.promote, f"{name}@{target.version}", alias)
-        await run_in_threadpool(parts.models.refresh, name)
+        await run_in_threadpool(parts.models.refresh)
         return await run_in_threadpool(describe, registry, version)
 
     return router
