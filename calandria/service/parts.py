@@ -15,6 +15,8 @@ from calandria.service.metrics import Metrics
 from calandria.service.runner import run_next
 from calandria.service.settings import Settings
 
+_BETWEEN_PURGES = 0.05  # seconds; longer than a writer that waits for SQLite sleeps between its first tries
+
 
 class Parts:
     def __init__(self, registry: Registry, settings: Settings) -> None:
@@ -41,7 +43,9 @@ class Parts:
             every(0.25, work, "jobs")
 
     def _purge(self) -> None:
-        self.streams.purge()
+        for _ in self.streams.purge():
+            if self.background.stopping.wait(_BETWEEN_PURGES):
+                return
         self.jobs.purge(self.settings.retention)
         self.datasets.purge()
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from calandria.core.arrays import Floats, Ints, Stored
 from calandria.softsensors.balance import Balance
+from calandria.softsensors.estimates import RawEstimate
 from calandria.softsensors.features import FARTHEST_SQUARED, Window, window_means
 from calandria.softsensors.inputs import Checked, Inputs
 from calandria.softsensors.learners import Member
 from calandria.softsensors.pan import PanBalance
 
+WARMING_UP = "warming up"
 _BLOCK = 20_000  # rows of features held at once
 
 
@@ -83,6 +85,16 @@ class Estimator:
     def at_rest(self, scaled: Floats) -> float:
         """The members' sum after these inputs have stood for ever."""
         return self.from_means(scaled[self._owners[0]])
+
+    def unsettled(self, ages: Ints | int) -> Floats:
+        """The standard deviation that taking the past as steady adds, this many samples after a start or a cut."""
+        return np.asarray(self.cold_error * (np.maximum(self.warm_up - ages, 0) / max(self.warm_up, 1)) ** 2)
+
+    def healthy(self, value: float, age: int) -> RawEstimate:
+        """For a row with nothing wrong in it or in the `age` samples before it."""
+        if age >= self.warm_up:
+            return RawEstimate(value, 0.0, False, ())
+        return RawEstimate(value, 0.0, False, (WARMING_UP,), float(self.unsettled(age)))
 
     def __call__(self, guard: Inputs, checked: Checked, starts: Ints, rows: Ints) -> Floats:
         blocks = np.array_split(rows, -(-len(rows) // _BLOCK))

@@ -44,7 +44,8 @@ class Rolling:
         """For the next row of the inputs, in their own units, with NaN for a bad value."""
         if not self._seen:
             self.preload([row])
-            return self._sensor.raw_first(np.asarray(row, float))
+            first = np.asarray(row, float)
+            return self._sensor.raw_in_range(first) or self._sensor.raw_last(first[None])[0]
         rows, totals = self._rows, self._totals
         if self._at + 1 == len(rows):
             rows[: self._kept], totals[: self._kept] = rows[-self._kept :], totals[-self._kept :] - totals[-1]
@@ -67,14 +68,8 @@ class Rolling:
         np.add(totals[at - 1], rows[at], out=totals[at])
         sums = self._flat_totals[:end]
         means = (sums[self._near] - sums[self._far]) * self._factors - self._offsets
-        return self._healthy_estimate(self._sensor.estimator.from_means(means))
-
-    def _healthy_estimate(self, value: float) -> RawEstimate:
         estimator = self._sensor.estimator
-        if self._seen > estimator.warm_up:
-            return RawEstimate(value, 0.0, False, ())
-        unfilled = 1 - (self._seen - 1) / estimator.warm_up
-        return RawEstimate(value, 0.0, False, ("warming up",), estimator.cold_error * unfilled**2)
+        return estimator.healthy(estimator.from_means(means), self._seen - 1)
 
     def preload(self, rows: Sequence[Sequence[float] | Floats]) -> None:
         """The rows before the first one that is pushed. Before those, the past is taken as steady."""

@@ -19,7 +19,7 @@ from calandria.core.measures import Errors
 from calandria.core.readings import parse_times
 from calandria.core.times import SECOND, require_same_clock, to_index, to_micros
 from calandria.softsensors.estimates import Estimate, Estimates, RawEstimate
-from calandria.softsensors.estimator import Estimator
+from calandria.softsensors.estimator import WARMING_UP, Estimator
 from calandria.softsensors.explaining import Influence
 from calandria.softsensors.features import Window, segment_starts, window_means
 from calandria.softsensors.inputs import Checked, Inputs
@@ -161,20 +161,19 @@ class SoftSensor:
         checked = self.guard.check(values)
         return self._raw(checked, np.array([len(values) - 1]))[0], not checked.flagged[-1].any()
 
-    def raw_first(self, row: Floats) -> RawEstimate:
-        """As `raw_last` for a single row, and much quicker when it is in range, for then no other check can fail."""
-        estimator = self.estimator
-        if estimator.balance or not self.guard.in_range(row):
+    def raw_in_range(self, row: Floats) -> RawEstimate | None:
+        """As `raw_last` for a single row, and much quicker, as no other check can fail. None if it is out of range."""
+        if not self.guard.in_range(row):
+            return None
+        if self.estimator.balance:
             return self.raw_last(row[None])[0]
-        cold = bool(estimator.warm_up)
-        value = estimator.at_rest((row - self.guard.mean) / self.guard.scale)
-        return RawEstimate(value, 0.0, False, ("warming up",) * cold, estimator.cold_error * cold)
+        return self.estimator.healthy(self.estimator.at_rest((row - self.guard.mean) / self.guard.scale), 0)
 
     def _raw(self, checked: Checked, rows: Ints) -> list[RawEstimate]:
         starts, cut = segment_starts(checked.cut), checked.cut[rows]
         value = np.where(cut, np.nan, self.estimator(self.guard, checked, starts, rows))
-        unfilled = np.maximum(self.estimator.warm_up - (rows - starts[rows]), 0) / max(self.estimator.warm_up, 1)
-        findings: dict[str, Mask] = {"warming up": ~cut & (unfilled > 0)}
+        ages = rows - starts[rows]
+        findings: dict[str, Mask] = {WARMING_UP: ~cut & (ages < self.estimator.warm_up)}
         findings["no batch is under way"] = ~cut & np.isnan(value)
         effects = self._effects(checked, starts, rows)
         variance = np.zeros(len(rows))
@@ -192,7 +191,7 @@ class SoftSensor:
                 reasons[row] += (reason,)
         usual = min(self.half_width, _Z90 * self.validation.scores["sensor"].rmse if self.validation else np.inf)
         bad = np.isnan(value) | (variance > max(0.5 * self.spread, usual) ** 2)
-        unsettled = (self.estimator.cold_error * unfilled**2).tolist()
+        unsettled = self.estimator.unsettled(ages).tolist()
         return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons, unsettled))
 
     def _effects(self, checked: Checked, starts: Ints, rows: Ints) -> Floats:

@@ -100,6 +100,15 @@ def test_estimates_are_paged_by_time(http, stream):
     assert stored(http, "?limit=2") == stored(http)[-2:] == stored(http, "?since=2026-01-14T15:27:00Z")
 
 
+def test_a_stream_sampled_faster_than_its_grid_shows_its_last_estimate(http, stream):
+    http.put("/v1/streams/idle", json={"model": "fed"})
+    data = process(1300).assign(Note=",[],[]]")
+    last = stream(data.set_axis(data.index[0] + pd.to_timedelta(np.arange(1300) * 40, "ms"))).json()["estimates"][-1]
+    listed = http.get("/v1/streams").json()["streams"]
+    assert [(one["latest"], one["version"]) for one in listed] == [(last, 1), (None, None)]
+    assert http.get("/v1/streams/a").json() == listed[0] and last["time"] == data.index[0].isoformat()
+
+
 def test_a_corrected_result_and_a_reset_act_as_in_the_file_run(http, stream, fed):
     data = wandering(200, 3)
     lab = data["Brix"][[*data.index[30:150:20]]]

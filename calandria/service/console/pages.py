@@ -5,6 +5,7 @@ from importlib.resources import files
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
+from calandria.core.documents import Document
 from calandria.core.errors import NotFoundError
 from calandria.identification.choosing import METHODS as IDENTIFY_METHODS
 from calandria.service.console.rendering import page
@@ -28,18 +29,21 @@ def page_routes(parts: Parts) -> APIRouter:
     @router.get("/")
     def home(request: Request) -> Response:
         """What is running; or while nothing is, how to begin."""
-        if parts.streams.all() or parts.controllers.all():
-            return live(request)
+        streams, controllers = parts.streams.all(), parts.controllers.all()
+        if streams or controllers:
+            return running(request, streams, controllers)
         return page(request, "start", demo=demo.exists())
 
     @router.get("/live")
     def live(request: Request, stream: str | None = None, controller: str | None = None) -> Response:
-        streams, controllers = parts.streams.all(), parts.controllers.all()
-        if stream or controller:
-            streams = [parts.streams.get(stream)] if stream else []
-            controllers = [parts.controllers.get(controller)] if controller else []
-        found = {"streams": streams, "controllers": controllers, "demo": demo.exists()}
-        return page(request, "live", 200, **found, charted=len(streams) + len(controllers) <= _CHARTED)
+        if not (stream or controller):
+            return running(request, parts.streams.all(), parts.controllers.all())
+        streams = [parts.streams.get(stream)] if stream else []
+        return running(request, streams, [parts.controllers.get(controller)] if controller else [])
+
+    def running(request: Request, streams: list[Document], controllers: list[Document]) -> Response:
+        charted = len(streams) + len(controllers) <= _CHARTED
+        return page(request, "live", streams=streams, controllers=controllers, demo=demo.exists(), charted=charted)
 
     @router.get("/data")
     def data(request: Request) -> Response:

@@ -16,12 +16,14 @@ from calandria.softsensors.scanner import PastSample, Scanner
 from calandria.softsensors.sensor import SoftSensor
 from calandria.softsensors.stream import UNKNOWN, Uncorrected
 from calandria.state.database import dumps, now
-from calandria.state.tables import LABS, SAMPLES
+from calandria.state.tables import LABS, SAMPLES, STREAMS
 
 _ADD = SAMPLES.insert()
 _ROWS = select(SAMPLES.c.time, SAMPLES.c.record).where(SAMPLES.c.stream == bindparam("id"))
 _FROM = _ROWS.where(SAMPLES.c.time >= bindparam("time")).order_by(SAMPLES.c.time).limit(bindparam("count"))
 _UP_TO = _ROWS.where(SAMPLES.c.time <= bindparam("time")).order_by(SAMPLES.c.time.desc()).limit(bindparam("count"))
+_HAS_ESTIMATES = SAMPLES.c.record.not_like("%,[],[]]")  # an entry's last two fields are empty without one
+_ANSWERED = _UP_TO.where(_HAS_ESTIMATES)
 _BETWEEN = _ROWS.where(SAMPLES.c.time.between(bindparam("first"), bindparam("last"))).order_by(SAMPLES.c.time)
 _ANY_LAB = select(LABS.c.revision).where(LABS.c.stream == bindparam("id")).limit(1)
 LATEST = 2**62
@@ -56,6 +58,21 @@ def add_entries(connection: Connection, entries: Sequence[tuple[str, Entry]]) ->
         connection.execute(_ADD, rows)
 
 
+def newest(connection: Connection, id_: str | None = None) -> list[tuple[Row[Any], Entry | None, Entry | None]]:
+    """For one stream or for all: its row, its last sample, and its last one that completed an estimate.
+
+    The entries lack their times.
+    """
+    own = select(SAMPLES.c.record).where(SAMPLES.c.stream == STREAMS.c.id).order_by(SAMPLES.c.time.desc()).limit(1)
+    query = select(STREAMS, own.label("last"), own.where(_HAS_ESTIMATES).label("answered")).order_by(STREAMS.c.id)
+
+    def entry(record: str | None) -> Entry | None:
+        return None if record is None else Entry(NO_TIME, *from_json(record))
+
+    rows = connection.execute(query if id_ is None else query.where(STREAMS.c.id == id_))
+    return [(row, entry(row.last), entry(row.answered)) for row in rows]
+
+
 class Journal:
     def __init__(self, connection: Connection, id_: str) -> None:
         self.connection, self._id = connection, id_
@@ -73,9 +90,8 @@ class Journal:
         return self._read(_UP_TO, time=time, count=count)[::-1]
 
     def answered(self, time: int = LATEST) -> Entry | None:
-        """The last sample up to `time` that completed an estimate, among the last thousand."""
-        entries = [entry for entry in self.ending(time) if entry.estimates] or self.ending(time, 1000)
-        return next((entry for entry in reversed(entries) if entry.estimates), None)
+        """The last sample up to `time` that completed an estimate."""
+        return next(iter(self._read(_ANSWERED, time=time, count=1)), None)
 
     def remembered(self, sensor: SoftSensor, time: int, last: int) -> list[PastSample]:
         """The samples up to `last` that an estimate for `time` rests on."""

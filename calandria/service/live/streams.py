@@ -1,6 +1,6 @@
 """Durable streams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC
 from typing import Any
 
@@ -9,8 +9,9 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError
+from calandria.core.names import NAME
 from calandria.core.times import SECOND, iso, moment
-from calandria.service.live.journal import LATEST, Journal, add_entries
+from calandria.service.live.journal import LATEST, Entry, Journal, add_entries, newest
 from calandria.service.live.models import LiveModels
 from calandria.service.live.rows import Held, Rows
 from calandria.service.live.running import Running, StreamConfig, Taken
@@ -102,16 +103,21 @@ class Streams:
 
     def all(self) -> list[Document]:
         with self._database.begin() as connection:
-            return [_describe(connection, row) for row in self.rows.all(connection)]
+            return [_describe(*found) for found in newest(connection)]
 
     def get(self, id_: str) -> Document:
         with self._database.begin() as connection:
-            return _describe(connection, self.rows.get(connection, id_))
+            return self._described(connection, id_)
+
+    def _described(self, connection: Connection, id_: str) -> Document:
+        for found in newest(connection, id_) if NAME.fullmatch(id_) else ():
+            return _describe(*found)
+        raise self.rows.missing(connection, id_)
 
     def estimates(self, id_: str, since: str | None, limit: int) -> Document:
         """The first `limit` after `since`, or without it the last."""
         with self._database.begin() as connection:
-            about, journal = _describe(connection, self.rows.get(connection, id_)), Journal(connection, id_)
+            about, journal = self._described(connection, id_), Journal(connection, id_)
             after, found = -LATEST if since is None else moment(since).value // 1000, list[Document]()
             entries = (
                 journal.ending(after) + journal.starting(after + 1, limit) if since else journal.ending(count=limit)
@@ -146,19 +152,20 @@ class Streams:
             {"time": text(row, row.sampled), "value": row.value, "reported": text(row, row.reported)} for row in rows
         ]
 
-    def purge(self) -> None:
+    def purge(self) -> Iterator[None]:
+        """Delete what is past retention. It yields after each batch, so that posts can have the database."""
         with self._database.begin() as connection:
             ids = [row.id for row in self.rows.all(connection)]
         for id_ in ids:
-            while True:
-                with self._database.begin() as connection:
-                    if not Journal(connection, id_).purge(now() - round(self._retention * SECOND)):
-                        break
+            while self._purged(id_):
+                yield
+
+    def _purged(self, id_: str) -> int:
+        with self._database.begin() as connection:
+            return Journal(connection, id_).purge(now() - round(self._retention * SECOND))
 
 
-def _describe(connection: Connection, row: Row[Any]) -> Document:
-    config, journal = StreamConfig.model_validate_json(row.config), Journal(connection, row.id)
-    last = next(iter(journal.ending()), None)
-    answered = last if last is None or last.estimates else journal.answered()
+def _describe(row: Row[Any], last: Entry | None, answered: Entry | None) -> Document:
+    config = StreamConfig.model_validate_json(row.config)
     latest, version = answered.estimates[-1] if answered else None, last.version if last else None
     return {"id": row.id, "model": config.model, "version": version, "tags": config.tags, "latest": latest}

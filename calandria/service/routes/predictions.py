@@ -47,14 +47,14 @@ def prediction_routes(parts: Parts) -> APIRouter:
     )
     async def run(request: Request) -> Response:
         """Estimates for JSON samples or a CSV body. Nothing is remembered between calls."""
-        name, body, result = request.path_params["model"], await request.body(), None
+        name, body = request.path_params["model"], await request.body()
         version, model = models.current(name) or await run_in_threadpool(models.get, name)
         as_csv = request.headers.get("content-type", "").lower().startswith("text/")
-        if isinstance(model, SoftSensor) and not (as_csv or request.scope["query_string"] or len(body) > _SMALL):
-            samples = parsed(Samples, body).samples
-            result = _single(model, samples[0]) if len(samples) == 1 else None
+        samples, result = None if as_csv or len(body) > _SMALL else parsed(Samples, body).samples, None
+        if samples and len(samples) == 1 and isinstance(model, SoftSensor) and not request.scope["query_string"]:
+            result = _single(model, samples[0])
         if result is None:
-            result = await run_in_threadpool(_any, model, body, as_csv, request.query_params.multi_items())
+            result = await run_in_threadpool(_any, model, samples or body, as_csv, request.query_params.multi_items())
         return reply({"model": version.name, "version": version.version, **result})
 
     return router
@@ -63,18 +63,20 @@ def prediction_routes(parts: Parts) -> APIRouter:
 def _single(sensor: SoftSensor, sample: Sample) -> Document | None:
     """What `_any` gives for one sample whose inputs are all in range, without making tables. None for any other."""
     row = np.array([x if isinstance(x, float) else math.nan for x in map(sample.values.get, sensor.inputs)])
-    if sensor.formulas or not sensor.guard.in_range(row):
+    if sensor.formulas or (raw := sensor.raw_in_range(row)) is None:
         return None
-    estimate = estimate_json(sensor.finish(moment(sample.time), sensor.raw_first(row), None))
+    estimate = estimate_json(sensor.finish(moment(sample.time), raw, None))
     del estimate["bias"]
     return {"estimates": [estimate], "warnings": []}
 
 
-def _any(model: Model, body: bytes, as_csv: bool, query: list[tuple[str, str]]) -> Document:
+def _any(model: Model, body: bytes | list[Sample], as_csv: bool, query: list[tuple[str, str]]) -> Document:
     last = _Last.of_fields(field for field in query if field[0] == "last").last
     options = ReadOptions.of_fields(field for field in query if field[0] != "last")
     options = options.model_copy(update={"every": options.every or model.sample_time})
-    if as_csv:
+    if isinstance(body, list):
+        readings = readings_of_samples(body)
+    elif as_csv:
         readings = read_files([Source.of("body", body)], options).readings
     else:
         readings = readings_of_samples(parsed(Samples, body).samples)
