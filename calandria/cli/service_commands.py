@@ -71,14 +71,14 @@ def bridge(
     import logging
     from importlib.util import find_spec
 
-    from calandria.core.errors import CalandriaError
+    from calandria.core.errors import missing_extra
     from calandria.ingest.sources import load_file
     from calandria.service.bridge.config import BridgeConfig
     from calandria.service.logs import start_logging
 
     given = BridgeConfig.of_toml(load_file(config), str(config))
     if not find_spec("asyncua"):
-        raise CalandriaError('The bridge needs asyncua. In the source folder: pip install ".[opcua]"')
+        raise missing_extra("The bridge", "asyncua", "opcua")
     from calandria.service.bridge.cycle import Bridge
 
     link = Bridge(given, config.parent)

@@ -17,7 +17,7 @@ from calandria.core.documents import Document
 from calandria.core.durations import Duration, to_seconds
 from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import with_calculated
-from calandria.core.times import LONGEST_SILENCE, SECOND, moment
+from calandria.core.times import LONGEST_SILENCE, SECOND, micros_of, moment
 from calandria.identification.model import DynamicModel
 
 _COAST = 10  # samples
@@ -115,7 +115,7 @@ class DMC:
 
     def _samples_until(self, time: str | datetime | None) -> int:
         period = round(self.model.sample_time * SECOND)
-        now = None if time is None else moment(time).value // 1000
+        now = None if time is None else micros_of(moment(time))
         samples = 1 if now is None or self.due is None else round((now - self.due) / period)
         if samples * period > LONGEST_SILENCE:
             raise CalandriaError(f"{time} is over a year after the last step. Check the clock.")

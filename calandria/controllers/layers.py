@@ -90,19 +90,19 @@ class Layers:
 
     def _aims(self, end: Floats, imbalance: Floats, now: Floats) -> Iterator[Aim]:
         """Ramps must balance. Then by rank come the limits and the set points, and last the inputs' targets."""
-        y, ones = self.variables.y, np.ones(len(self._gains))
+        y = self.variables.y
         if (rows := np.flatnonzero(self._ramps)).size:
-            yield Aim(rows, -imbalance[rows], -imbalance[rows], ones[rows])
+            yield Aim(rows, -imbalance[rows], -imbalance[rows])
         low, high, setpoint = ((y[name] - end) / self._sy for name in ("low", "high", "setpoint"))
         for rank in sorted(set(y["rank"].tolist())):
             ranked = (y["rank"] == rank) & ~self._ramps
             if (rows := np.flatnonzero(ranked & (np.isfinite(low) | np.isfinite(high)))).size:
-                yield Aim(rows, low[rows], high[rows], ones[rows])
+                yield Aim(rows, low[rows], high[rows])
             if (rows := np.flatnonzero(ranked & self._tracked)).size:
-                yield Aim(rows, setpoint[rows], setpoint[rows], ones[rows])
+                yield Aim(rows, setpoint[rows], setpoint[rows])
         wanted = (self.variables.u["target"] - now) / self._su
         if (rows := np.flatnonzero(~np.isnan(wanted))).size:
-            yield Aim(rows + len(end), wanted[rows], wanted[rows], ones[rows])
+            yield Aim(rows + len(end), wanted[rows], wanted[rows])
 
     def _active(self, now: Floats, written: Floats, resting: Floats, rest: Floats) -> tuple[str, ...]:
         variables, near = self.variables, 10 * TOLERANCE * self._su

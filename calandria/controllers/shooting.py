@@ -7,7 +7,7 @@ import numpy as np
 
 from calandria.controllers.dynamics import Dynamics
 from calandria.core.arrays import Floats, Ints
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import missing_extra
 from calandria.core.integration import runge_kutta
 
 _DISTURBANCE, _NOISE = 0.01, 0.002  # standard deviations in one sample, in each state's usual size
@@ -22,7 +22,7 @@ class Shooting:
         try:
             import casadi
         except ImportError as error:
-            raise CalandriaError('NMPC needs CasADi. In the source folder, run: pip install ".[nmpc]"') from error
+            raise missing_extra("NMPC", "CasADi", "nmpc") from error
         state, inputs = casadi.SX.sym("x", len(dynamics.states)), casadi.SX.sym("u", len(dynamics.inputs))
         given = dict(zip(dynamics.inputs, casadi.vertsplit(inputs), strict=True))
         steps, after = ceil(period / dynamics.longest_step), casadi.vertsplit(state)

@@ -20,26 +20,25 @@ class Aim(NamedTuple):
     rows: Ints
     low: Floats
     high: Floats
-    weights: Floats
 
 
 def steady_change(gains: Floats, last: Floats, down: Floats, up: Floats, aims: Iterable[Aim], costs: Floats) -> Floats:
     """The change x in the inputs, from `down` to `up`, that meets each aim as well as those before it allow.
 
-    An aim that cannot be met is missed by the least weighted sum of squares. What freedom is left lowers costs . x, and
+    An aim that cannot be met is missed by the least sum of squares. What freedom is left lowers costs . x, and
     then keeps nearest to `last`. If a program fails, the answer before stands, which is within all that was settled.
     """
     count = len(down)
     x = np.clip(last, down, up)
     lower = np.concatenate([np.maximum(down, -NO_LIMIT), np.full(len(gains), -NO_LIMIT)])
     upper = np.concatenate([np.minimum(up, NO_LIMIT), np.full(len(gains), NO_LIMIT)])
-    for rows, low, high, weights in aims:
+    for rows, low, high in aims:
         reached = gains[rows] @ x
         if ((reached < low) | (reached > high)).any():
             matrix = np.zeros((len(gains) + len(rows), count + len(rows)))
             matrix[:, :count] = np.concatenate([gains, gains[rows]])
             np.fill_diagonal(matrix[len(gains) :, count:], 1.0)
-            hessian = np.diag(np.concatenate([np.full(count, _TIE_BREAK), weights / weights.max()]))
+            hessian = np.diag(np.concatenate([np.full(count, _TIE_BREAK), np.ones(len(rows))]))
             bounds = (
                 np.concatenate([lower, np.maximum(low, -NO_LIMIT)]),
                 np.concatenate([upper, np.minimum(high, NO_LIMIT)]),

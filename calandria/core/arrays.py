@@ -19,6 +19,11 @@ def read_only(values: Any) -> Floats:
     return array
 
 
+def thinned(count: int, most: int) -> slice:
+    """Every nth of `count` rows, which leaves at most `most` of them."""
+    return slice(None, None, -(-count // most))
+
+
 # An array field of a model: loads from a safetensors array or from nested JSON lists.
 Stored = Annotated[
     Floats, GetPydanticSchema(lambda _type, _handler: core_schema.no_info_plain_validator_function(read_only))

@@ -37,6 +37,10 @@ STATUSES: dict[type[CalandriaError], int] = {
 }
 
 
+def missing_extra(what: str, package: str, extra: str) -> CalandriaError:
+    return CalandriaError(f'{what} needs {package}. In the source folder, run: pip install ".[{extra}]"')
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Names joined by commas, cut off after `most`."""
     items = [str(name) for name in names]

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calandria.core.arrays import Floats
 
+Z90 = 1.645  # standard deviations; a normal error stays within them nine times in ten
 SCORE_NAMES = {"sensor": "Soft sensor", "mean": "Training mean", "last_lab": "Last lab value or reading"}
 
 
@@ -19,13 +21,17 @@ class Errors:
     count: int
 
 
+def rms(values: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
 def errors(actual: Floats, estimate: Floats | float) -> Errors | None:
     """Root-mean-square, mean absolute and largest error; None when no pair is complete."""
     size = np.abs(actual - estimate)
     size = size[np.isfinite(size)]
     if not size.size:
         return None
-    return Errors(float(np.sqrt(np.mean(size**2))), float(size.mean()), float(size.max()), size.size)
+    return Errors(rms(size), float(size.mean()), float(size.max()), size.size)
 
 
 def fit_percent(actual: Floats, simulated: Floats) -> float:

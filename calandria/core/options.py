@@ -1,4 +1,4 @@
-"""The base of option sets that the command line, REST and Python share."""
+"""The base of option sets that the command line, REST and Python share, and of TOML files."""
 
 import csv
 import tomllib
@@ -46,7 +46,10 @@ class Options(BaseModel):
             return cls.model_validate({name: value for name, value in given.items() if value is not None})
         except ValidationError as error:
             first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-            name = ".".join(str(part) for part in first["loc"] if not isinstance(part, int))
+            place = first["loc"]  # a table in a list is named by its number, and a plain item is not
+            if place and isinstance(place[-1], int) and not isinstance(first["input"], dict):
+                place = place[:-1]
+            name = ".".join(str(part + 1 if isinstance(part, int) else part) for part in place)
             if first["type"] == "extra_forbidden" and len(first["loc"]) == 1:
                 raise CalandriaError(unknown("option", name, cls.model_fields)) from error
             cause = str(first.get("ctx", {}).get("error") or first["msg"] + ".")
@@ -62,11 +65,15 @@ class Options(BaseModel):
         return cls.of({name: values[0] if len(values) == 1 else values for name, values in given.items()})
 
     @classmethod
-    def of_toml(cls, content: bytes, name: str) -> Self:
-        """From a file of format version 1. Errors begin with its `name`."""
+    def of_toml(cls, content: bytes | str, name: str, newest: int = 1) -> Self:
+        """From a file of a format version up to `newest`. Errors begin with its `name`."""
         try:
-            document = tomllib.loads(content.decode("utf-8-sig"))
-            require_version(document, 1, "It")
-            return cls.of(document | {"format_version": None})
-        except (ValueError, RecursionError) as error:
+            document = tomllib.loads(
+                (content.decode() if isinstance(content, bytes) else content).removeprefix("\ufeff")
+            )
+            require_version(document, newest, "It")
+            return cls.of(document if "format_version" in cls.model_fields else document | {"format_version": None})
+        except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+            raise CalandriaError(f"{name} is not TOML: {error}.") from error
+        except CalandriaError as error:
             raise CalandriaError(f"{name}: {error}") from error

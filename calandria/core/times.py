@@ -8,7 +8,7 @@ from datetime import datetime, tzinfo
 import numpy as np
 import pandas as pd
 
-from calandria.core.arrays import Ints
+from calandria.core.arrays import Floats, Ints
 from calandria.core.errors import CalandriaError
 
 SECOND = 1_000_000
@@ -25,6 +25,16 @@ def to_index(micros: Ints, zone: tzinfo | None = None) -> pd.DatetimeIndex:
 
 def to_micros(index: pd.DatetimeIndex) -> Ints:
     return (index.tz_convert(None) if index.tz else index).as_unit("us").to_numpy().view(np.int64)
+
+
+def micros_of(stamp: pd.Timestamp) -> int:
+    return stamp.value // 1000
+
+
+def times_from(start: str, seconds: Floats) -> pd.DatetimeIndex:
+    """This many seconds after a time in ISO 8601."""
+    stamp = pd.Timestamp(start)
+    return to_index(micros_of(stamp) + np.round(seconds * SECOND).astype(np.int64), stamp.tzinfo)
 
 
 def iso_texts(index: pd.DatetimeIndex) -> list[str]:

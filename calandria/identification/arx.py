@@ -40,7 +40,7 @@ def fit_arx(data: Experiment) -> list[Channel]:
     stable = [channels for _, channels in fits if all(c.stable for c in channels)]
     if data.order is None and any(prior.dead_time is not None for prior in data.priors):
         # With a dead time that is too long, the past outputs predict well alone, and BIC cannot see the harm.
-        return min(stable, key=lambda channels: np.nanvar(data.centred(data.y - data.drive.respond(channels))))
+        return min(stable, key=lambda channels: np.nanvar(data.residuals(channels)))
     return stable[0]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from calandria.core.arrays import Floats
@@ -16,8 +17,12 @@ _TRIES = 200
 def binary_sequence(samples: int, mean_hold: float, rng: np.random.Generator) -> Floats:
     """-1 or +1 for each sample, each level held for 0.4 to 1.6 times `mean_hold` samples."""
     holds = np.maximum(1, np.round(mean_hold * rng.uniform(0.4, 1.6, samples))).astype(int)
+    return _alternating(samples, holds, rng)
+
+
+def _alternating(samples: int, holds: ArrayLike, rng: np.random.Generator) -> Floats:
     switches = np.searchsorted(np.cumsum(holds), np.arange(samples), "right")
-    return np.asarray(rng.choice([-1.0, 1.0]) * (-1.0) ** switches)
+    return np.asarray(rng.choice([-1.0, 1.0]) * (1 - 2 * (switches % 2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +73,7 @@ def design_step_test(amplitudes: Mapping[str, float], settling: int, samples: in
 def _random_holds(samples: int, settling: int, rng: np.random.Generator) -> Floats:
     shortest = max(1, settling // 12)
     holds = shortest + rng.exponential(settling / 3 - shortest, samples // shortest + 1).round()
-    switches = np.searchsorted(np.cumsum(np.minimum(holds, 1.5 * settling)), np.arange(samples), "right")
-    return np.asarray(rng.choice([-1.0, 1.0]) * (1 - 2 * (switches % 2)))
+    return _alternating(samples, np.minimum(holds, 1.5 * settling), rng)
 
 
 def _spectrum(signal: Floats, size: int) -> Floats:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from calandria.core.arrays import Floats, read_only
+from calandria.core.arrays import Floats, read_only, thinned
 from calandria.core.documents import Provenance
 from calandria.core.errors import CalandriaError, require_known
 from calandria.core.formulas import needed
@@ -151,7 +151,7 @@ def _validation(unseen: History, fits: dict[str, OutputFit], split: int) -> Mode
             run = measured - data.centred(measured - run)
         simulated[:, i] = run
         scores[tag] = fit_percent(data.centred(measured + 0 * run), data.centred(run + 0 * measured))
-    kept = slice(None, None, -(-len(unseen) // _MOST_KEPT_POINTS))
+    kept = thinned(len(unseen), _MOST_KEPT_POINTS)
     return ModelValidation(
         scores,
         {tag: fit.choice.scores for tag, fit in fits.items()},

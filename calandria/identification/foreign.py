@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import savemat
 
 from calandria.core.arrays import Floats
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import missing_extra
 from calandria.identification.model import DynamicModel
 
 
@@ -28,7 +28,7 @@ def control_system(model: DynamicModel) -> Any:
     try:
         import control
     except ImportError as error:
-        raise CalandriaError("This needs python-control. Install Calandria with its `control` extra.") from error
+        raise missing_extra("This", "python-control", "control") from error
     inputs, outputs = (
         [tag.replace(".", "_") for tag in tags] for tags in (model.inputs, model.outputs)
     )  # it bars dots

@@ -44,9 +44,8 @@ def is_office_zip(data: bytes) -> bool:
 
 def unpack(source: Source, warnings: list[str], allowance: Allowance | None = None, depth: int = 0) -> Iterator[Source]:
     """The files that `source` holds, or else itself."""
-    if not source.head().startswith((b"\x1f\x8b\x08", b"PK\x03\x04", b"PK\x05\x06")) or is_office_zip(
-        data := source.load()
-    ):
+    packed = source.head().startswith((b"\x1f\x8b\x08", b"PK\x03\x04", b"PK\x05\x06"))
+    if not packed or is_office_zip(data := source.load()):
         yield source
         return
     if depth >= _DEEPEST:

@@ -5,7 +5,7 @@ import re
 from calandria.ingest.binary.hexdump import from_hex_dump
 from calandria.ingest.decoding import Decoding
 from calandria.ingest.delimited import read_delimited
-from calandria.ingest.encodings import is_text, to_utf8
+from calandria.ingest.encodings import looks_like_text, to_utf8
 from calandria.ingest.layouts.clc import decode_clc
 from calandria.ingest.layouts.described import LEARN_IT, decode_described
 from calandria.ingest.layouts.factorytalk import decode_factorytalk
@@ -30,7 +30,7 @@ def decode(data: bytes, job: Decoding) -> None:
     """Add the file's series to `job`."""
     if any(decoder(data, job) for decoder in _BINARY):
         return
-    if not is_text(data):
+    if not looks_like_text(data):
         raise job.not_data(_UNKNOWN)
     text = to_utf8(data, job)
     if (dumped := from_hex_dump(text, job.name)) is not None:

@@ -15,7 +15,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
-def is_text(data: bytes) -> bool:
+def looks_like_text(data: bytes) -> bool:
     """Judged at the start and in the middle, since a binary file may open with pages of names."""
     data = data.rstrip(b"\0") if data.endswith(b"\0\0\0\0") else data
     middle = len(data) // 8 * 4

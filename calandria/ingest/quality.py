@@ -110,7 +110,7 @@ def _guess_codes(counts: dict[int, int], name: str, job: Decoding) -> Codes:
 def to_series(times: Ints, cells: Values, quality: Qualities | None = None, unit: str = "") -> Series | None:
     """One tag's readings; None for free text, such as comments.
 
-    Text among numbers is a bad reading. A tag with more plain words than numbers is a tag of states.
+    Text among numbers is a bad reading. A tag with over nine plain words to each number is a tag of states.
     """
     values, states = cells.values, tuple[str, ...]()
     if cells.word is not None and (cells.word >= 0).any():

@@ -11,7 +11,7 @@ from calandria.physics import steam, sugar
 
 
 @dataclass(frozen=True)
-class Balance:
+class SteadyState:
     """One value a body, first to last. Flows in kg/h, temperatures in C, coefficients in kJ/(m2 h K)."""
 
     brix: tuple[float, ...]
@@ -43,7 +43,7 @@ def steady_state(
     feed_temperature: float,
     syrup_brix: float,
     first_constant: float = 1674.0,
-) -> Balance:
+) -> SteadyState:
     """The inner Brix profile and the bleed that explain a measured syrup Brix (Jesus 2004, eqs 1-12).
 
         F_i = Ff Bf / B_i,   V_i = F_(i-1) - F_i,   Q_i = F_i h_i + V_i Hv_i - F_(i-1) h_(i-1)
@@ -76,7 +76,7 @@ def steady_state(
     brix, temperature, liquid, vapour, duty = profile(solution.x)
     if not solution.success or (vapour <= 0).any():
         raise CalandriaError("No steady state fits these pressures, this feed and this syrup Brix.")
-    return Balance(
+    return SteadyState(
         tuple(brix.tolist()),
         tuple(temperature.tolist()),
         tuple(liquid.tolist()),

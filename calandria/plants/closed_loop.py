@@ -9,6 +9,7 @@ import pandas as pd
 
 from calandria.controllers.moves import Move
 from calandria.core.documents import Document
+from calandria.core.measures import rms
 from calandria.core.progress import Progress, silent
 from calandria.plants.plant import START, Plant, Record, Values, run
 from calandria.plants.study import Event, Scenario, Study
@@ -111,7 +112,7 @@ def scores(study: Study, scenario: Scenario, outcome: Outcome) -> Document:
             "iae": np.abs(error).sum() * step,
             "ise": np.sum(error**2) * step,
             "itae": np.abs(error) @ seconds[scored] / unit * step,
-            "rms": np.sqrt(np.mean(error**2)),
+            "rms": rms(error),
             "violation": beyond.max(),
             "settling": unsettled * step if unsettled < 0.95 * len(y) else None,
             "final": y[-1],

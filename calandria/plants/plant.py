@@ -1,6 +1,6 @@
 """What every simulated plant offers, and the one loop that runs any of them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calandria.core.durations import format_duration
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import CalandriaError, require_known
 from calandria.core.progress import Progress, silent
 
 START = pd.Timestamp("2026-07-01T00:00:00")
@@ -66,6 +66,13 @@ class Record:
     labs: Mapping[str, pd.DataFrame]  # by tag: the value and `reported`, indexed by sampling time
     units: Mapping[str, str]
     spans: Mapping[str, tuple[float, float]]
+
+
+def require_settings(settings: Values, known: Iterable[str]) -> None:
+    require_known("setting", settings, known)
+    for tag, value in settings.items():
+        if not 0 <= value < np.inf:
+            raise CalandriaError(f"The setting {tag} must be a number from zero up, not {value}.")
 
 
 def run(

@@ -7,9 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from calandria.core.errors import CalandriaError, require_known
 from calandria.plants.lab import Sampler
-from calandria.plants.plant import LabResult, Values
+from calandria.plants.plant import LabResult, Values, require_settings
 
 
 class Instrument(NamedTuple):
@@ -60,10 +59,7 @@ class Simulation(ABC):
         """Every measured value without its noise, and those that are not measured."""
 
     def apply(self, settings: Values) -> None:
-        require_known("setting", settings, self.now)
-        for tag, value in settings.items():
-            if not isfinite(value) or value < 0:
-                raise CalandriaError(f"The setting {tag} must be a number from zero up, not {value}.")
+        require_settings(settings, self.now)
         self.now.update(settings)
         self._applied.update(settings)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from calandria.core.arrays import thinned
 from calandria.core.documents import Document
 from calandria.plants.closed_loop import Outcome
 from calandria.plants.study import Scenario, Study
@@ -15,7 +16,7 @@ def control_report(
     title: str, study: Study, scenario: Scenario, outcomes: Mapping[str, Outcome], runs: Mapping[str, Document]
 ) -> str:
     first = next(iter(outcomes.values()))
-    rows = slice(None, None, -(-len(first.aims) // _MOST_POINTS))
+    rows = thinned(len(first.aims), _MOST_POINTS)
     index, units = first.aims.index[rows], first.record.units
     hours = (index - index[0]).total_seconds() / 3600
     drawn = list(zip(outcomes.items(), (BLUE, ORANGE, GREY), strict=False))[::-1]

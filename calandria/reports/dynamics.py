@@ -4,9 +4,10 @@ import numpy as np
 
 from calandria.core.durations import format_duration
 from calandria.core.measures import format_figure, format_gain
+from calandria.core.times import times_from
 from calandria.identification.model import DynamicModel
 from calandria.reports.page import Section
-from calandria.reports.plots import GREY, Line, Panel, label, plot, times_from
+from calandria.reports.plots import GREY, Line, Panel, label, plot
 
 _MOST_CURVES = 100
 _MOST_TRENDS = 20

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-import pandas as pd
-
-from calandria.core.arrays import Floats
 from calandria.reports.page import Figure
 
 BLUE, ORANGE, GREY, BLACK = "#0b62a4", "#d9730d", "#9aa5b1", "#1d2733"
@@ -34,10 +31,6 @@ class Panel:
 
 def label(tag: str, units: Mapping[str, str]) -> str:
     return f"{tag} ({units[tag]})" if units.get(tag, tag) != tag else tag
-
-
-def times_from(start: str, seconds: Floats) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(pd.Timestamp(start) + pd.to_timedelta(seconds, unit="s"))
 
 
 def plot(panels: Sequence[Sequence[Panel]], x_label: str = "", height: int = 260) -> Figure:

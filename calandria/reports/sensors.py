@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from calandria.core.arrays import thinned
 from calandria.core.durations import format_duration
 from calandria.core.measures import SCORE_NAMES, Errors
 from calandria.reports.page import Figure, Section
@@ -46,8 +47,8 @@ def _sensor_validation(sensor: SoftSensor, found: SensorValidation) -> Section:
 
 def _parity(sensor: SoftSensor, found: SensorValidation) -> Section:
     name = label(sensor.target, sensor.units)
-    ends, thinned = [found.actual.min(), found.actual.max()], slice(None, None, -(-len(found.actual) // 1000))
-    lines = [Line("", ends, ends, GREY), Line("", found.actual[thinned], found.estimate[thinned], style="dots")]
+    ends, kept = [found.actual.min(), found.actual.max()], thinned(len(found.actual), 1000)
+    lines = [Line("", ends, ends, GREY), Line("", found.actual[kept], found.estimate[kept], style="dots")]
     text = "The same values against each other. An exact sensor would lie on the line."
     return Section("Parity", text, figure=plot([[Panel(lines, f"Estimated {name}")]], f"Measured {name}", 320))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
 from calandria.core.errors import CalandriaError
 from calandria.physics import steam, sugar
 from calandria.physics.brix_estimator import Reading, Train, brix_profiles
@@ -94,7 +94,7 @@ def fit_balance(
     """Each Ku by robust least squares on the syrup's `brix` at `rows`, under a prior that they move together."""
     from scipy.optimize import least_squares
 
-    kept = slice(None, None, -(-len(rows) // _MOST_FITTED))
+    kept = thinned(len(rows), _MOST_FITTED)
     rows, brix = rows[kept], brix[kept]
     usual = np.median(values[rows], axis=0, keepdims=True)
     pressures = [read_signal(p, tags, usual)[0] for p in (plant.steam.pressure, *(e.pressure for e in plant.effects))]

@@ -1,15 +1,14 @@
-"""What the TOML descriptions of equipment share: signals, units and errors."""
+"""What the TOML descriptions of equipment share: signals and their units."""
 
-import tomllib
 from collections.abc import Sequence
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
 from calandria.core.arrays import Floats
-from calandria.core.documents import require_version
-from calandria.core.errors import CalandriaError, require_known
+from calandria.core.errors import require_known
+from calandria.core.options import Options
 
 # Each unit's factor and offset to bar absolute, to C, and to kg/h. A flow in m3/h is also times the feed's density.
 _AIR = 1.01325
@@ -33,11 +32,7 @@ _KINDS = {"pressure": PRESSURES, "temperature": TEMPERATURES, "flow": FLOWS, "br
 Positive = Annotated[float, Field(gt=0)]
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Signal(Part):
+class Signal(Options):
     """A tag, or a constant `value`, in a unit."""
 
     tag: str | None = None
@@ -45,7 +40,7 @@ class Signal(Part):
     unit: str
 
 
-class Measured(Part):
+class Measured(Options):
     @field_validator("*", mode="before")
     @classmethod
     def _signal(cls, given: object, info: object) -> object:
@@ -64,21 +59,3 @@ def read_signal(signal: Signal, tags: Sequence[str], values: Floats) -> Floats:
     factor, offset = UNITS[signal.unit]
     found = np.full(len(values), signal.value) if signal.tag is None else values[:, tags.index(signal.tag)]
     return np.asarray(factor * found + offset)
-
-
-D = TypeVar("D", bound=Part)
-
-
-def parse_description(kind: type[D], text: str) -> D:
-    what = f"{kind.__name__.lower()}'s description"
-    try:
-        document = tomllib.loads(text)
-        require_version(document, 1, f"The {what}")
-        return kind.model_validate(document)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise CalandriaError(f"The {what} is not TOML: {error}.") from error
-    except ValidationError as error:
-        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-        place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in first["loc"])
-        cause = first.get("ctx", {}).get("error") or first["msg"]
-        raise CalandriaError(f"In the {what}, {place}: {cause}") from error

@@ -1,11 +1,12 @@
 """An evaporator as its engineer describes it in TOML."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from calandria.core.errors import CalandriaError
-from calandria.softsensors.descriptions import Measured, Part, Positive, Signal, parse_description
+from calandria.core.options import Options
+from calandria.softsensors.descriptions import Measured, Positive, Signal
 
 
 class Steam(Measured):
@@ -28,8 +29,14 @@ class Effect(Measured):
     level_span: Positive | None = None
     constant: Positive = 1900.0  # Ku, where its fit starts
 
+    @model_validator(mode="after")
+    def _level_has_span(self) -> Self:
+        if self.level and not self.level_span:
+            raise CalandriaError("it has a level but no level_span.")
+        return self
 
-class Evaporator(Part):
+
+class Evaporator(Options):
     format_version: Literal[1] = 1
     purity: float = Field(0.9, gt=0.3, le=1)
     steam: Steam
@@ -42,12 +49,8 @@ class Evaporator(Part):
         signals += [signal for effect in self.effects for signal in (effect.pressure, effect.level) if signal]
         return tuple(dict.fromkeys(signal.tag for signal in signals if signal.tag is not None))
 
-
-def parse_evaporator(text: str) -> Evaporator:
-    found = parse_description(Evaporator, text)
-    for number, effect in enumerate(found.effects, 1):
-        if effect.level and not effect.level_span:
-            raise CalandriaError(f"In the evaporator's description, effect {number} has a level but no level_span.")
-    if not found.tags:
-        raise CalandriaError("The evaporator's description names no tag.")
-    return found
+    @model_validator(mode="after")
+    def _measures_something(self) -> Self:
+        if not self.tags:
+            raise CalandriaError("it names no tag.")
+        return self

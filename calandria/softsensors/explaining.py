@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
+from calandria.core.measures import rms
 from calandria.softsensors.balance import Balance
 from calandria.softsensors.estimator import Estimator
 from calandria.softsensors.features import window_means
@@ -26,7 +27,7 @@ class Influence:
 
 
 def influences(estimator: Estimator, guard: Inputs, table: Table) -> tuple[Influence, ...]:
-    rows = table.rows[:: -(-len(table.rows) // _ROWS)]
+    rows = table.rows[thinned(len(table.rows), _ROWS)]
     windows, balance, reach = estimator.windows, estimator.balance, estimator.warm_up
     features = window_means(table.scaled, windows, table.starts, rows)
     owners = np.array([window.input for window in windows], int)
@@ -50,7 +51,7 @@ def influences(estimator: Estimator, guard: Inputs, table: Table) -> tuple[Influ
     usual = estimator.blend(features) + physical(table.scaled, table.starts, rows)
     return tuple(
         Influence(
-            float(np.sqrt(np.mean((changed(j, 0 * signal) - usual) ** 2))),
+            rms(changed(j, 0 * signal) - usual),
             float(np.mean(changed(j, signal + _NUDGE) - changed(j, signal - _NUDGE)) / (2 * _NUDGE * guard.scale[j])),
             delay(j),
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
 from calandria.softsensors.lab_update import RECENT, ErrorModel
 
 _USUAL = np.array([0.0, 0.0, 1.5, -1.0, 1.0])  # logarithms of an ErrorModel's values, and their prior variances
@@ -46,7 +46,7 @@ class Replay:
 
     def tune(self, residuals: Floats) -> ErrorModel:
         """The error model whose update leaves the least squared error, under a weak prior."""
-        kept = slice(None, None, -(-len(residuals) // _MOST_ROWS))
+        kept = thinned(len(residuals), _MOST_ROWS)
         past, actual, pattern = residuals[self._sources[kept]], residuals[kept], self._pattern[kept]
 
         def cost(logs: Floats) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calandria.core.arrays import Floats, Ints, Mask
+from calandria.core.measures import Z90
 from calandria.core.times import NO_TIME, SECOND
 
 RECENT = 24  # results that a correction uses
@@ -150,7 +151,7 @@ class _Events:
                 del kept[:-_JUDGED]
             self.members[event, _JUDGED - len(kept) :] = kept
         self._residuals = np.append(results.residuals, 0.0)
-        self._noise = np.append(1 + (results.doubts * 1.645 / (update.width + 1e-100)) ** 2 + 0 * results.residuals, 1)
+        self._noise = np.append(1 + (results.doubts * Z90 / (update.width + 1e-100)) ** 2 + 0 * results.residuals, 1)
         self.held = np.zeros(len(self.members), bool)
 
     def predict(self, times: Ints, before_itself: bool = False) -> tuple[Ints, Floats, Floats]:
@@ -180,7 +181,7 @@ class _Events:
         used, shift, held = members >= 0, np.zeros(members.shape), np.zeros(len(members), bool)
         root = np.linalg.cholesky(np.where(used[:, :, None] & used[:, None], prior, np.eye(RECENT)))
         news = np.linalg.solve(root, (residuals * used)[:, :, None])[:, :, 0]
-        limit = update.wild * update.width / 1.645
+        limit = update.wild * update.width / Z90
         judged = np.cumsum(used, axis=1) > 1  # the first has nothing to be judged by, and the bias may be anything
         for row in np.flatnonzero((judged & (np.abs(news) > limit)).any(axis=1)):
             used[row], shift[row], held[row] = _sift(prior[row], residuals[row], used[row], limit)

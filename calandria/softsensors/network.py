@@ -34,7 +34,7 @@ def fit_networks(features: Floats, target: Floats, views: Sequence[Floats]) -> N
         hidden = int(np.clip(min(len(y) // 10, _MOST_WEIGHTS) // (len(mean) + 2), 2, _MOST_HIDDEN))
         start = np.random.default_rng(n).normal(0, 0.5 / np.sqrt(x.shape[1]), (x.shape[1] + 1) * hidden + 1)
         decay = _DECAYS[n % len(_DECAYS)]
-        _, found = _levenberg_marquardt(torch.from_numpy(start), x[~out], wanted[~out], x[out], wanted[out], decay)
+        found = _levenberg_marquardt(torch.from_numpy(start), x[~out], wanted[~out], x[out], wanted[out], decay)
         inner, outer, bias = (part.numpy() for part in _unpack(found, x.shape[1]))
         weights = inner[:-1] / scale[:, None]
         layers.append((view @ weights, inner[-1] - mean @ weights, outer[:, None], bias))
@@ -76,8 +76,8 @@ def _levenberg_marquardt(
     x_out: torch.Tensor,
     y_out: torch.Tensor,
     decay: float,
-) -> tuple[float, torch.Tensor]:
-    """Steps (J'J / n + (decay + mu) I) dw = J'e / n - decay w. Returns the best kept-out error and its weights."""
+) -> torch.Tensor:
+    """Steps (J'J / n + (decay + mu) I) dw = J'e / n - decay w. Returns the weights of least kept-out error."""
     decay *= float(y.var()) * 10
 
     def cost(w: torch.Tensor) -> float:
@@ -100,4 +100,4 @@ def _levenberg_marquardt(
         best = min(best, (error, weights), key=lambda pair: pair[0])
         if stale >= _PATIENCE:
             break
-    return best
+    return best[1]

@@ -9,7 +9,7 @@ from calandria.core.documents import Provenance
 from calandria.core.errors import CalandriaError, listing
 from calandria.core.formulas import needed
 from calandria.core.history import History, require_varying
-from calandria.core.measures import errors
+from calandria.core.measures import Z90, errors, rms
 from calandria.core.times import iso_texts
 from calandria.softsensors.descriptions import UNITS
 from calandria.softsensors.estimator import Estimator
@@ -56,9 +56,9 @@ def make_pan_sensor(history: History, target: str, pan: Pan) -> SoftSensor:
             nudge, j = size / UNITS[signal.unit][0], pan.tags.index(signal.tag)
             changes.append(change(nudge * np.eye(len(pan.tags))[j]))
             influences[signal.tag] = Influence(
-                abs(_rms(changes[-1]) / nudge * guard.scale[j]), changes[-1].mean() / nudge, 0
+                abs(rms(changes[-1]) / nudge * guard.scale[j]), changes[-1].mean() / nudge, 0
             )
-    width = 1.645 * float(np.linalg.norm([_rms(found) for found in changes]))
+    width = Z90 * float(np.linalg.norm([rms(found) for found in changes]))
     validation = _scored(history, target, usual, width)
     if validation:
         width = max(width, half_width(validation.actual - validation.estimate))
@@ -84,10 +84,6 @@ def make_pan_sensor(history: History, target: str, pan: Pan) -> SoftSensor:
         formulas=needed(history.formulas, pan.tags),
         warnings=(*history.warnings, *[unscored] * (validation is None)),
     )
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _scored(history: History, target: str, estimate: Floats, width: float) -> SensorValidation | None:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
 
-from calandria.core.arrays import Floats, read_only
+from calandria.core.arrays import Floats, read_only, thinned
 from calandria.softsensors.learners import Linear
 
 _MOST_COMPONENTS, _MOST_ROWS = 20, 5000
@@ -13,8 +13,8 @@ _MOST_COMPONENTS, _MOST_ROWS = 20, 5000
 
 def fit_pls(features: Floats, target: Floats) -> Linear:
     """Regress on the directions that covary most with the target: as many as predict left-out blocks best."""
-    thinned = slice(None, None, -(-len(target) // _MOST_ROWS))
-    x, y = features[thinned], target[thinned]
+    kept = thinned(len(target), _MOST_ROWS)
+    x, y = features[kept], target[kept]
     errors = []
     for block in np.array_split(np.arange(len(y)), 3):
         path = pls_path(np.delete(x, block, axis=0), np.delete(y, block), _MOST_COMPONENTS)

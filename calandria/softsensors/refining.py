@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints, read_only
+from calandria.core.arrays import Floats, Ints, read_only, thinned
+from calandria.core.measures import rms
 from calandria.softsensors.estimator import Estimator
 from calandria.softsensors.features import Window, window_means
 from calandria.softsensors.inputs import Inputs
@@ -18,7 +19,7 @@ _PENALTIES = (1e-3, 0.03, 1.0, 1e9)
 def _spread_rows(table: Table) -> Ints:
     rows = np.flatnonzero(np.arange(len(table.starts)) - table.starts >= min(table.longest, 16))
     rows = rows if len(rows) else table.rows
-    return rows[:: -(-len(rows) // _ROWS)]
+    return rows[thinned(len(rows), _ROWS)]
 
 
 def shortened(estimator: Estimator, table: Table, error: float) -> Estimator:
@@ -29,11 +30,11 @@ def shortened(estimator: Estimator, table: Table, error: float) -> Estimator:
     while (reach := reach * 3 // 4) >= 8:
         windows = tuple(_cut(window, reach) for window in estimator.windows)
         change = estimator.blend(window_means(table.scaled, windows, table.starts, rows)) - usual
-        if np.sqrt(np.mean(change**2)) > _UNNOTICED * error:
+        if rms(change) > _UNNOTICED * error:
             break
         best = replace(estimator, windows=windows)
     cold = best.blend(window_means(table.scaled, best.windows, np.arange(len(table.starts)), rows)) - usual
-    return replace(best, cold_error=float(np.sqrt(np.mean(cold**2))))
+    return replace(best, cold_error=rms(cold))
 
 
 def _cut(window: Window, reach: int) -> Window:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
 from calandria.softsensors.features import Window
 from calandria.softsensors.layouts import Layout, layouts
 from calandria.softsensors.table import Table
@@ -65,7 +65,7 @@ def fit_ridge(table: Table, remainder: Any = None, among: Sequence[Layout] | Non
     Each input's prior is then scaled to how much its weights proved to matter (MacKay, Neural Computation 4, 1992).
     With the matrix `remainder`, the error minimised is mostly that which a lab update would leave.
     """
-    thinned = slice(None, None, -(-len(table.rows) // _MOST_SEARCH_ROWS))
+    kept = thinned(len(table.rows), _MOST_SEARCH_ROWS)
 
     def columns(layout: Layout, rows: slice) -> Floats:
         part = table.part(rows) if remainder is None else table
@@ -77,14 +77,14 @@ def fit_ridge(table: Table, remainder: Any = None, among: Sequence[Layout] | Non
     tried: list[tuple[float, int, Layout]] = []
     for layout in among or layouts(table.delays, table.longest, scarce):
         if len(layout) <= _MOST_WINDOWS or not tried:
-            errors = Folds(columns(layout, thinned)).errors()
+            errors = Folds(columns(layout, kept)).errors()
             cost = _COST_OF_MEMORY ** np.log2(1 + max(window.reach for window in layout))
             tried.append((errors.min() * cost + 1e-12 * table.target.var() + 1e-300, int(errors.argmin()), layout))
     tried = sorted(tried, key=lambda item: item[0])[:8]
     shares = np.array([(tried[0][0] / error) ** _SHARPNESS for error, *_ in tried])
     total: dict[Window, float] = {}
     for share, (_, penalty, layout) in zip(shares[shares > 0.1] / shares[shares > 0.1].sum(), tried, strict=False):
-        found = columns(layout, slice(None, None, -(-len(table.rows) // 50_000)))
+        found = columns(layout, thinned(len(table.rows), 50_000))
         owners = np.array([window.input for window in layout])
         weights = relevance_weighted(np.atleast_2d(np.cov(found.T, bias=True)), owners, _PENALTIES[penalty])
         for (window, prior), weight in zip(layout.items(), weights, strict=True):

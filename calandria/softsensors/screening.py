@@ -8,6 +8,7 @@ from calandria.core.arrays import Floats, Ints
 from calandria.core.errors import CalandriaError, listing
 from calandria.core.formulas import needed
 from calandria.core.history import History, require_varying
+from calandria.core.measures import rms
 from calandria.core.signals import frozen, run_lengths, unchanged_for
 from calandria.softsensors.features import Window, segment_starts, window_means
 from calandria.softsensors.inputs import Checked
@@ -89,7 +90,7 @@ def without_copies(
         x, y = column[both], values[both]
         if len(both) >= FEWEST_ROWS and np.ptp(x) and np.ptp(y):
             alike = abs(np.corrcoef(x, y)[0, 1])
-            if alike > 0.9999 or (alike > 0.98 and np.sqrt(np.mean((x - y) ** 2)) < 0.2 * np.std(y)):
+            if alike > 0.9999 or (alike > 0.98 and rms(x - y) < 0.2 * np.std(y)):
                 copies.append(tag)
     keep = keep or len(copies) == len(tags)
     if copies:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
 from calandria.softsensors.delays import lag_correlations
 from calandria.softsensors.evidence import MOST_ROWS, fit_evidence
 from calandria.softsensors.features import Window, window_means
@@ -59,7 +59,7 @@ def pruned(table: Table, fit: RidgeFit) -> list[int]:
     """
     kept = _weighty(table) if len(table.rows) <= MOST_ROWS else _missed(table, fit)
     kept += _useful_to_trees(table, fit, [j for j in range(table.inputs) if j not in kept])
-    return sorted(kept + _stand_ins(table.part(slice(None, None, -(-len(table.rows) // 20_000))), kept))
+    return sorted(kept + _stand_ins(table.part(thinned(len(table.rows), 20_000)), kept))
 
 
 def _weighty(table: Table) -> list[int]:
@@ -76,7 +76,7 @@ def _weighty(table: Table) -> list[int]:
 def _missed(table: Table, fit: RidgeFit) -> list[int]:
     layout, rows = fit.shortlist[0], len(table.rows)
     owners = np.array([window.input for window in layout])
-    part = table.part(slice(None, None, -(-rows // 20_000)))
+    part = table.part(thinned(rows, 20_000))
     moments = Folds(np.c_[part.features(list(layout)) * list(layout.values()), part.target]).moments
     kept, allowed = list(range(table.inputs)), None
     left = part.target - fit(part)
@@ -111,7 +111,7 @@ def _useful_to_trees(table: Table, fit: RidgeFit, doubted: list[int]) -> list[in
     """Those whose shuffling spoils what trees find in the ridge fit's errors, on later rows."""
     if not doubted or len(table.rows) < 400:
         return []
-    table = table.part(slice(None, None, -(-len(table.rows) // 8000)))
+    table = table.part(thinned(len(table.rows), 8000))
     x, left = table.features([Window(j, delay, 1) for j, delay in enumerate(table.delays)]), table.target - fit(table)
     cut = len(x) * 3 // 4
     trees, x, left = fit_trees(x[:cut], left[:cut], np.eye(table.inputs)), x[cut:], left[cut:]

@@ -15,9 +15,9 @@ from calandria.core.formulas import Formula, measured_tags
 from calandria.core.grid import Data, on_model_grid
 from calandria.core.history import History
 from calandria.core.labs import Labs
-from calandria.core.measures import Errors
+from calandria.core.measures import Z90, Errors
 from calandria.core.readings import parse_times
-from calandria.core.times import SECOND, require_same_clock, to_index, to_micros
+from calandria.core.times import require_same_clock, times_from, to_micros
 from calandria.softsensors.estimates import Estimate, Estimates, RawEstimate
 from calandria.softsensors.estimator import WARMING_UP, Estimator
 from calandria.softsensors.explaining import Influence
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 Lab = pd.DataFrame | pd.Series | Labs
 
-_Z90 = 1.645
 _TAINTED = 0.2  # a window with more than this share of failed samples still carries the failure
 _DRIFTED = 2.5  # half-widths of the uncorrected interval
 
@@ -54,8 +53,7 @@ class SensorValidation:
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        start = pd.Timestamp(self.start)
-        return to_index(start.value // 1000 + np.round(self.seconds * SECOND).astype(np.int64), start.tzinfo)
+        return times_from(self.start, self.seconds)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,7 +187,7 @@ class SoftSensor:
         for reason, where in findings.items():
             for row in np.flatnonzero(where).tolist():
                 reasons[row] += (reason,)
-        usual = min(self.half_width, _Z90 * self.validation.scores["sensor"].rmse if self.validation else np.inf)
+        usual = min(self.half_width, Z90 * self.validation.scores["sensor"].rmse if self.validation else np.inf)
         bad = np.isnan(value) | (variance > max(0.5 * self.spread, usual) ** 2)
         unsettled = self.estimator.unsettled(ages).tolist()
         return list(map(RawEstimate, value.tolist(), np.sqrt(variance).tolist(), bad.tolist(), reasons, unsettled))
@@ -223,7 +221,7 @@ class SoftSensor:
         value, (floor, ceiling) = raw.value + bias, self.limits
         if value < floor or value > ceiling:
             value, reasons = min(max(value, floor), ceiling), (*reasons, f"{self.target}: beyond its limits")
-        half_width = (half_width**2 + _Z90**2 * (raw.doubt**2 + raw.unsettled**2)) ** 0.5
+        half_width = (half_width**2 + Z90**2 * (raw.doubt**2 + raw.unsettled**2)) ** 0.5
         status = "bad" if raw.bad else "suspect" if reasons else "good"
         return Estimate(time, value, value - half_width, value + half_width, status, reasons, bias)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calandria.core.errors import CalandriaError, ConflictError
-from calandria.core.times import NO_TIME, SECOND, iso, moment
+from calandria.core.times import NO_TIME, SECOND, iso, micros_of, moment
 from calandria.softsensors.estimates import Estimate
 from calandria.softsensors.lab_update import NEEDED_RESULTS, Corrected, Results
 from calandria.softsensors.rolling import Rolling
@@ -95,7 +95,7 @@ class SensorStream:
     def _micros(self, stamp: pd.Timestamp) -> int:
         self._zones = self._zones or [stamp.tzinfo]
         require_stream_clock(stamp.tzinfo, self._zones[0])
-        return stamp.value // 1000
+        return micros_of(stamp)
 
     def _correction(self, time: int) -> Corrected | None:
         if self._planned is None or time >= self._planned[0] + len(self._planned[1]) * self._step:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints
+from calandria.core.arrays import Floats, Ints, thinned
 from calandria.core.documents import Provenance
 from calandria.core.durations import format_duration
 from calandria.core.errors import CalandriaError, require_known
@@ -54,7 +54,7 @@ class _Task:
         starts, longest = segment_starts(checked.cut), min(int(np.clip(_MEMORY / step, 256, 2048)), len(values) // 10)
         labelled = np.flatnonzero(np.isfinite(self.y) & ~checked.cut)
         early = sound_rows(checked, labelled[labelled < until], min(longest, 16))
-        rows = np.r_[early, labelled[labelled >= until]][:: -(-len(labelled) // _MOST_FITTED_ROWS)]
+        rows = np.r_[early, labelled[labelled >= until]][thinned(len(labelled), _MOST_FITTED_ROWS)]
         y, balance = self.y, None
         if self.plant:
             filled = guard.mean + guard.scale * checked.scaled
@@ -186,7 +186,7 @@ def _select(task: _Task, tags: list[str], split: int, choose: bool) -> tuple[lis
     sampled = np.median(np.diff(table.rows)) > 1  # lab values; an analyser's odd ones are too few to matter
     sound = np.delete(np.arange(len(table.rows)), wild(table.target, 10.0 if sampled else 25.0))
     for last in (False, False, True):
-        early = table.part(sound[table.rows[sound] < split][:: -(-len(sound) // _MOST_SEARCH_ROWS)])
+        early = table.part(sound[table.rows[sound] < split][thinned(len(sound), _MOST_SEARCH_ROWS)])
         kept = watchable(guard) if choose else list(range(len(tags)))
         if choose and len(kept) > MOST_INPUTS:
             kept = [kept[j] for j in strongest(early.only(kept))]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from calandria.core.arrays import Floats, read_only
+from calandria.core.arrays import Floats, read_only, thinned
 from calandria.softsensors.learners import Trees
 
 _DEPTH, _TREES = 5, 150
@@ -14,8 +14,8 @@ _MOST_ROWS = 12_000
 
 def fit_trees(features: Floats, target: Floats, projection: Floats) -> Trees:
     """On features @ projection. The trees are small, and each split sees a random third of the columns."""
-    thinned = slice(None, None, -(-len(target) // _MOST_ROWS))
-    z, target = features[thinned] @ projection, target[thinned]
+    kept = thinned(len(target), _MOST_ROWS)
+    z, target = features[kept] @ projection, target[kept]
     booster = HistGradientBoostingRegressor(
         max_iter=_TREES,
         learning_rate=0.05,

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calandria.core.arrays import Floats, Ints, read_only
+from calandria.core.arrays import Floats, Ints, read_only, thinned
 from calandria.core.history import History
-from calandria.core.measures import errors
+from calandria.core.measures import Z90, errors
 from calandria.core.times import SECOND, iso_texts
 from calandria.softsensors.blending import Trial, shares
 from calandria.softsensors.lab_tuning import Replay, fed_back
@@ -53,7 +53,7 @@ def _sized(update: LabUpdate, rows: Ints, residuals: Floats, lab: tuple[int, int
     surprise = surprise if surprise.size else np.abs(residuals)
     width = half_width(surprise) + 1e-9 * float(np.abs(residuals).max()) + 1e-100
     usual = float(np.quantile(surprise, 0.995 if len(surprise) > 400 else 0.9))
-    return replace(update, width=width, wild=max(4.5, 1.5 * 1.645 * usual / width))
+    return replace(update, width=width, wild=max(4.5, 1.5 * Z90 * usual / width))
 
 
 def _replayed(update: LabUpdate, rows: Ints, residuals: Floats, lab: tuple[int, int], step: float) -> Correction:
@@ -81,7 +81,7 @@ def score(history: History, y: Floats, trial: Trial, first: int, early: Calibrat
     last = np.r_[mean, y[fed]][np.searchsorted(fed + max(delay, 1), late, "right")]
     estimate = y[late] - residuals[first:]
     estimates: dict[str, Floats | float] = {"sensor": estimate, "mean": mean, "last_lab": last}
-    kept = slice(None, None, -(-len(late) // _MOST_KEPT_POINTS))
+    kept = thinned(len(late), _MOST_KEPT_POINTS)
     return SensorValidation(
         {name: found_errors for name, value in estimates.items() if (found_errors := errors(y[late], value))},
         float(np.mean(np.abs(residuals[first:]) <= width[first:])),

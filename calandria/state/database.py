@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError, TimeoutError
 
-from calandria.core.errors import CalandriaError, ConflictError, UnavailableError
+from calandria.core.errors import CalandriaError, ConflictError, UnavailableError, missing_extra
 from calandria.core.times import SECOND
 
 FORMAT_VERSION = 1  # the newest revision in migrations/
@@ -87,9 +87,7 @@ class Database:
             try:
                 engine = create_engine(self.url, pool_pre_ping=True, pool_size=10, connect_args={"connect_timeout": 3})
             except ImportError as error:
-                raise CalandriaError(
-                    'PostgreSQL needs psycopg. In the source folder: pip install ".[postgres]"'
-                ) from error
+                raise missing_extra("PostgreSQL", "psycopg", "postgres") from error
         with lock, engine.begin() as connection:
             # Either makes the migration one transaction, and one process's at a time.
             connection.execute(text("BEGIN IMMEDIATE" if self.local else "SELECT pg_advisory_xact_lock(2004)"))

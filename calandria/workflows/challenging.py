@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from calandria.core.errors import CalandriaError, NotFoundError
+from calandria.core.measures import rms
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.formats import Model
 from calandria.models_registry.registry import Registry
@@ -41,16 +41,13 @@ def challenge(registry: Registry, name: str, model: Model, data: Records, readin
         return Verdict(True, f"It was promoted without a comparison with the champion: {error}")
     if len(old) < _FEWEST:
         return Verdict(True, "It was promoted without a comparison: the champion had seen the data that scored it.")
-    ours, theirs = (
-        float(np.sqrt(np.mean((x[old.index] - new["actual"][old.index]) ** 2))) for x in (new["estimate"], old)
-    )
+    ours, theirs = (rms(x[old.index] - new["actual"][old.index]) for x in (new["estimate"], old))
     why = f"on {len(old)} values that neither had seen, its RMS error is {ours:.4g} and the champion's {theirs:.4g}."
     return Verdict(True, "") if ours <= theirs * (1 + 1e-6) else Verdict(False, why)
 
 
 def _series(found: SensorValidation) -> pd.DataFrame:
-    times = found.times
-    return pd.DataFrame({"actual": found.actual, "estimate": found.estimate}, times)
+    return pd.DataFrame({"actual": found.actual, "estimate": found.estimate}, found.times)
 
 
 def _unseen_estimates(

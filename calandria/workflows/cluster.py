@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from calandria.core.errors import CalandriaError, UnavailableError
+from calandria.core.errors import UnavailableError, missing_extra
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def executor(scheduler: str | None, processes: int | None = None) -> Iterator[Ex
     try:
         from distributed import Client
     except ImportError as error:
-        raise CalandriaError('A scheduler needs Dask. In the source folder: pip install ".[cluster]"') from error
+        raise missing_extra("A scheduler", "Dask", "cluster") from error
     try:
         client = Client(scheduler, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:

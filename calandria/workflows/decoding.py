@@ -14,7 +14,7 @@ from calandria.ingest.binary.inspection import inspect_bytes
 from calandria.ingest.binary.layout_text import layout_text
 from calandria.ingest.binary.learning.learner import learn_layout
 from calandria.ingest.decoding import Decoding
-from calandria.ingest.encodings import is_text, to_utf8
+from calandria.ingest.encodings import looks_like_text, to_utf8
 from calandria.ingest.options import ReadOptions
 from calandria.ingest.sources import find_sources
 from calandria.workflows.reading import read_files
@@ -70,6 +70,6 @@ def _bytes_of(file: Path) -> tuple[str, bytes]:
     name, data = sources[0].name, sources[0].load()
     if not data:
         raise CalandriaError(f"{name}: it is empty.")
-    if is_text(data):
+    if looks_like_text(data):
         data = from_hex_dump(to_utf8(data, Decoding(name, "", ReadOptions(), lambda _: None)), name) or data
     return name, data

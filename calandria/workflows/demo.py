@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from calandria.controllers.dmc import DMC
 from calandria.core.documents import Document
 from calandria.core.files import write_text
 from calandria.core.history import History
-from calandria.core.measures import errors
+from calandria.core.measures import errors, rms
 from calandria.core.progress import Progress, part_of, silent
 from calandria.identification.model import DynamicModel
 from calandria.ingest.writer import write_table
@@ -85,11 +84,8 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
         for name in ("sensor", "mean", "last_lab")
         if (score := errors(unseen["truth"].to_numpy(), unseen[name].to_numpy()))
     }
-    rms = {
-        name: float(np.sqrt(np.mean((r.truth["Brix"] - NOMINAL["Brix.SP"]) ** 2)))
-        for name, r in (("held", held), ("dmc", controlled))
-    }
-    write_text(report_path(registry.home), demo_report(sensor, model, unseen, scores, held, controlled, rms))
+    brix_errors = {name: rms(r.truth["Brix"] - NOMINAL["Brix.SP"]) for name, r in (("held", held), ("dmc", controlled))}
+    write_text(report_path(registry.home), demo_report(sensor, model, unseen, scores, held, controlled, brix_errors))
     write_table(history.select(sensor.inputs).rows(-sensor.memory - 1).to_frame(), folder / "request.csv")
     return {
         "simulated": True,
@@ -99,7 +95,7 @@ def run_demo(registry: Registry, stage: Callable[[str], Progress] = lambda _: si
             "scores": {k: asdict(v) for k, v in scores.items()},
         },
         "model": {"name": MODEL, "version": identified["version"], "fit": identified["fit"]},
-        "brix_rms_error": rms,
+        "brix_rms_error": brix_errors,
         "report": str(report_path(registry.home)),
         "request": str(folder / "request.csv"),
     }

@@ -17,8 +17,7 @@ from calandria.identification.model import DynamicModel
 from calandria.ingest.options import ReadOptions
 from calandria.models_registry.formats import Model
 from calandria.models_registry.registry import Registry
-from calandria.softsensors.descriptions import parse_description
-from calandria.softsensors.evaporator import Evaporator, parse_evaporator
+from calandria.softsensors.evaporator import Evaporator
 from calandria.softsensors.pan import Pan
 from calandria.softsensors.sensor import SoftSensor
 from calandria.workflows.challenging import Verdict, challenge
@@ -48,7 +47,9 @@ class TrainOptions(_FitOptions):
     def equipment(self) -> Evaporator | Pan | None:
         if self.plant is None:
             return None
-        return parse_description(Pan, self.plant) if self.method == "pan" else parse_evaporator(self.plant)
+        if self.method == "pan":
+            return Pan.of_toml(self.plant, "The pan's description")
+        return Evaporator.of_toml(self.plant, "The evaporator's description")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

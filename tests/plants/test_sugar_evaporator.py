@@ -8,11 +8,12 @@ from pytest import approx
 from calandria.core.errors import CalandriaError
 from calandria.physics.sugar import density
 from calandria.plants.plant import run
-from calandria.plants.sugar_evaporator.plant import NOMINAL, QUIET, Conditions, SugarEvaporator
+from calandria.plants.sugar_evaporator.plant import NOMINAL, Conditions, SugarEvaporator
 from calandria.plants.sugar_evaporator.upsets import Fault
 
 HOUR = 3600
 FEED_UP = {"FC101.SP": 1.05 * NOMINAL["FC101.SP"]}
+QUIET = Conditions(disturbances=False, noise=False, fouling=0.0, faults=())
 
 
 def brix_after(settings, cascade):

@@ -13,7 +13,7 @@ from calandria.core.documents import plain
 from calandria.plants.plant import run
 from calandria.plants.sugar_evaporator.plant import SugarEvaporator
 from calandria.softsensors.balance import Balance
-from calandria.softsensors.evaporator import parse_evaporator
+from calandria.softsensors.evaporator import Evaporator
 
 PLANT = Path(__file__).parents[2] / "examples" / "evaporator.toml"
 PUBLISHED = (1572.1, 1487.5, 1941.7, 2715.8)  # Ku (Jesus 2004)
@@ -23,9 +23,7 @@ def steady_brix(effects, steam='"Ps"', reading=2.36):
     text = f"[steam]\npressure = {steam}\n[feed]\nflow = 325800\nbrix = 18.9\ntemperature = 100\n"
     for area, pressure in list(zip((4400, 2000, 1000, 1450), (1.72, 1.2, 0.6, 0.2), strict=True))[:effects]:
         text += f"[[effects]]\narea = {area}\nvolume = 12\npressure = {pressure}\n"
-    balance = Balance(
-        parse_evaporator("format_version = 1\n" + text), ("Ps",), 60, PUBLISHED[:effects], (40,) * effects
-    )
+    balance = Balance(Evaporator.of_toml(text, "test"), ("Ps",), 60, PUBLISHED[:effects], (40,) * effects)
     return balance(np.full((200, 1), reading), np.zeros(200, int))[-1]
 
 
@@ -64,7 +62,7 @@ def test_a_balance_is_fitted_stored_and_streamed(record, method, allowed):
         ("area = 1000", "area = -1", "effects.3.area"),
         ('unit = "bar"', 'unit = "bars"', "Did you mean 'bar"),
         ('unit = "bar"', 'unit = "kPa"', "Check the description's units"),
-        ("level_span = 8.2", "", "effect 4 has a level but no level_span"),
+        ("level_span = 8.2", "", "effects.4: it has a level but no level_span"),
         ('"PT102"', '"PT999"', "PT999"),
         ("[steam]", "[steam", "not TOML"),
         ("format_version = 1", "format_version = 2", "Upgrade Calandria"),

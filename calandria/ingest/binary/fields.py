@@ -47,6 +47,6 @@ def micros(time: datetime) -> int:
     return (time - _1970) // timedelta(microseconds=1)
 
 
-def moment(count: int) -> datetime:
+def from_micros(count: int) -> datetime:
     """The inverse of `micros`."""
     return _1970 + timedelta(microseconds=int(count))

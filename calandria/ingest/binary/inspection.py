@@ -9,10 +9,9 @@ from calandria.core.arrays import Floats
 from calandria.core.documents import Document
 from calandria.core.signals import stretches
 from calandria.ingest.binary.fields import every_offset, floats
-from calandria.ingest.binary.layout import ByteOrder
+from calandria.ingest.binary.layout import ORDERS, ByteOrder
 from calandria.ingest.binary.periods import likely_sizes
 
-_ORDERS: tuple[ByteOrder, ...] = ("little", "big")
 _SHORTEST_RUN = 6
 _MOST_BYTES = 1 << 21  # looked through for runs and strings
 
@@ -66,7 +65,7 @@ def _runs(data: bytes, size: int) -> list[Document]:
     letters = np.isin(np.frombuffer(data, np.uint8), range(32, 127))
     is_text = np.append(letters[:-3] & letters[1:-2] & letters[2:-1] & letters[3:], [False] * 3)
     for type_, width in (("float64", 8), ("float32", 4)):
-        for order in _ORDERS:
+        for order in ORDERS:
             for phase in range(size if width <= size else 0):
                 values = floats(every_offset(data, type_, order)[phase::size])
                 fits = plausible(values)

@@ -1,21 +1,22 @@
 """The description of a binary file. Each field's description is also its comment in a generated file."""
 
-import tomllib
 from datetime import datetime
 from functools import cache, lru_cache
 from importlib.resources import files
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime, ValidationError, model_validator
+from pydantic import Field, NaiveDatetime, model_validator
 
-from calandria.core.documents import require_version
-from calandria.core.errors import CalandriaError
+from calandria.core.options import Options
 
 FORMAT_VERSION = 1
 
 NumberType = Literal["uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64"]
 ByteOrder = Literal["little", "big"]
+Encoding = Literal["cp1252", "utf-8", "utf-16-le", "utf-16-be"]
+ORDERS: tuple[ByteOrder, ...] = get_args(ByteOrder)
+ENCODINGS: tuple[Encoding, ...] = get_args(Encoding)
 Offset = Annotated[int, Field(ge=-(2**40), le=2**40)]
 Size = Annotated[int, Field(ge=1, le=65536)]
 Unit = Annotated[float, Field(ge=1e-9, le=1e6)]
@@ -25,11 +26,7 @@ def about(text: str, default: Any = ...) -> Any:
     return Field(default, description=text)
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Number(Part):
+class Number(Options):
     """A number `at` bytes into whatever holds it."""
 
     at: Offset
@@ -44,14 +41,14 @@ class Number(Part):
         return self.type.startswith("float")
 
 
-class Text(Part):
+class Text(Options):
     """Text of up to `length` bytes, which ends at a control character and is stripped of spaces."""
 
     at: Offset
     length: Size
 
 
-class After(Part):
+class After(Options):
     """`gap` bytes after the end of a table."""
 
     after: Literal["groups", "tags"]
@@ -61,7 +58,7 @@ class After(Part):
 Place = Offset | Number | After  # a Number is a field of the header that holds the offset
 
 
-class Start(Part):
+class Start(Options):
     """Where the time that records count from is held. Give one of number, pattern and parts."""
 
     number: Number | None = about("A count in the header", None)
@@ -83,7 +80,7 @@ class Start(Part):
         return self
 
 
-class Clock(Part):
+class Clock(Options):
     """What a record's time counts."""
 
     unit: Unit = about("Seconds in one count")
@@ -91,7 +88,7 @@ class Clock(Part):
     resolution: Unit = about("Times are rounded to this many seconds", 0.001)
 
 
-class Table(Part):
+class Table(Options):
     at: Place = about("Where the first entry starts; negative counts from the end of the file")
     count: Annotated[int, Field(ge=0)] | Number = about("The number of entries, or the header field that holds it")
     size: Size = about("Bytes from one entry to the next")
@@ -110,7 +107,7 @@ class Tags(Table):
     """The table of tags."""
 
     name: Text = about("The tag's name")
-    encoding: Literal["cp1252", "utf-8", "utf-16-le", "utf-16-be"] = about("How texts are encoded", "cp1252")
+    encoding: Encoding = about("How texts are encoded", "cp1252")
     first_index: Annotated[int, Field(ge=0, le=65535)] = about("The number that records use for the first entry", 0)
     unit: Text | None = about("Its engineering unit", None)
     group: Number | None = about("Its group, from 0", None)
@@ -121,7 +118,7 @@ class Tags(Table):
     decimals: Number | None = about("The tag's factor is ten to the minus this", None)
 
 
-class Scaling(Part):
+class Scaling(Options):
     """For integer values: value = offset + tag's low + (raw - zero) * scale * tag's factor."""
 
     scale: float = about("Multiplies every tag", 1.0)
@@ -129,7 +126,7 @@ class Scaling(Part):
     zero: float = about("The raw value at the bottom of the range", 0.0)
 
 
-class Blocks(Part):
+class Blocks(Options):
     """Scan blocks: a head with a time and a count, then that many records."""
 
     size: Size = about("Bytes in a block's head")
@@ -137,7 +134,7 @@ class Blocks(Part):
     count: Number = about("How many records follow")
 
 
-class Records(Part):
+class Records(Options):
     """One reading each. Bytes that no field covers are padding."""
 
     at: Place = about("Where the first record, or the first block, starts")
@@ -155,7 +152,7 @@ class Records(Part):
     trailer: Annotated[int, Field(ge=0)] = about("Bytes at the end of the file that are not records", 0)
 
 
-class Layout(Part):
+class Layout(Options):
     format_version: int = about("Of this description")
     byte_order: ByteOrder = about("little or big")
     magic: str = about("The text that every such file starts with", "")
@@ -199,18 +196,7 @@ def _require_apart(name: str, size: int, fields: list[Number | None]) -> None:
 
 @lru_cache(maxsize=16)
 def parse_layout(text: str) -> Layout:
-    try:
-        document = tomllib.loads(text.removeprefix("\ufeff"))
-        require_version(document, FORMAT_VERSION, "The layout")
-        return Layout.model_validate(document)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise CalandriaError(f"The layout is not TOML: {error}.") from error
-    except ValidationError as error:
-        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-        place = ".".join(map(str, first["loc"]))
-        raise CalandriaError(
-            f"The layout is wrong{' at ' + place if place else ''}: {first['msg'].removeprefix('Value error, ')}."
-        ) from error
+    return Layout.of_toml(text, "The layout", FORMAT_VERSION)
 
 
 @cache

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from calandria.ingest.binary.layout import Layout, Part
+from calandria.core.options import Options
+from calandria.ingest.binary.layout import Layout
 
 
 def layout_text(layout: Layout, notes: Sequence[str] = ()) -> str:
     lines = [f"# {' '.join(''.join(filter(str.isprintable, note)).split())}" for note in notes]
     lines += ["# Offsets are in bytes, from the start of the header, entry, block or record that holds the field.", ""]
-    sections = {name: part for name, part in layout if isinstance(part, Part)}
+    sections = {name: part for name, part in layout if isinstance(part, Options)}
     lines += _assignments(layout, sections)
     for name, part in sections.items():
         if assignments := list(_assignments(part, {})):
@@ -19,7 +20,7 @@ def layout_text(layout: Layout, notes: Sequence[str] = ()) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _assignments(part: Part, skipped: dict[str, Part]) -> Iterator[str]:
+def _assignments(part: Options, skipped: dict[str, Options]) -> Iterator[str]:
     for name, field in type(part).model_fields.items():
         value = getattr(part, name)
         if name in part.model_fields_set and name not in skipped and value is not None:
@@ -27,6 +28,6 @@ def _assignments(part: Part, skipped: dict[str, Part]) -> Iterator[str]:
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, Part | dict):
+    if isinstance(value, Options | dict):
         return "{ " + ", ".join(f"{name} = {_value(item)}" for name, item in dict(value).items()) + " }"
     return value.isoformat() if isinstance(value, datetime) else json.dumps(value)

@@ -11,7 +11,7 @@ from calandria.core.errors import CalandriaError
 from calandria.core.readings import GOOD, UNCERTAIN, Series
 from calandria.core.times import SECOND
 from calandria.ingest.binary.decoder import records_in
-from calandria.ingest.binary.fields import every_offset, micros, moment
+from calandria.ingest.binary.fields import every_offset, from_micros, micros
 from calandria.ingest.binary.layout import After, Layout, Number, Place, Start, Table, Text
 from calandria.ingest.binary.tables import Group, Tag, read_scales
 
@@ -76,7 +76,7 @@ def write_binary(
 
 
 def _unshifted(time: datetime, start: Start) -> datetime:
-    return moment(micros(time) - round(start.shift * SECOND))
+    return from_micros(micros(time) - round(start.shift * SECOND))
 
 
 class _File:

@@ -10,7 +10,7 @@ from calandria.ingest.binary.decoder import Decoded, decode_binary
 from calandria.ingest.binary.fields import MismatchError
 from calandria.ingest.binary.layout import parse_layout, reference_layout
 from calandria.ingest.decoding import Decoding
-from calandria.ingest.encodings import is_text
+from calandria.ingest.encodings import looks_like_text
 
 LEARN_IT = (
     "If it is a historian's file, derive its layout with `calandria decode learn FILE --reference EXPORT.csv "
@@ -22,7 +22,7 @@ def decode_described(data: bytes, job: Decoding) -> bool:
     layout, given = reference_layout(), job.options.layout
     described = "Calandria's binary layout"
     if not data.startswith(layout.magic.encode()):
-        if given is None or is_text(data):
+        if given is None or looks_like_text(data):
             return False
         layout, described = parse_layout(given), "binary, as --layout describes"
     try:

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, inf, isfinite, nan, pi, sin
+from math import exp, inf, nan, pi, sin
 
 import numpy as np
 
 from calandria.controllers.pid import PID
-from calandria.core.errors import CalandriaError, require_known
+from calandria.core.errors import CalandriaError
 from calandria.physics.sugar import density
 from calandria.plants.lab import Sampler
-from calandria.plants.plant import LabResult, Values
+from calandria.plants.plant import LabResult, Values, require_settings
 from calandria.plants.sugar_evaporator import upsets
 from calandria.plants.sugar_evaporator.bodies import CONDENSER_WATER, Bodies
 from calandria.plants.sugar_evaporator.upsets import HOUR, Fault
@@ -81,9 +81,6 @@ class Conditions:
     syrup_lab_hours: tuple[float, float] = (2.0, 4.0)
 
 
-QUIET = Conditions(disturbances=False, noise=False, fouling=0.0, faults=())
-
-
 def _pi(gain: float, seconds: float, start: float, low: float, high: float) -> PID:
     return PID(gain, gain / seconds, period=_STEP, start=start, low=low, high=high)
 
@@ -124,10 +121,8 @@ class SugarEvaporator:
         self._flow(0.0)
 
     def apply(self, settings: Values) -> None:
-        require_known("setting", settings, [*NOMINAL, *(output for _, output in self._loop_tags)])
+        require_settings(settings, [*NOMINAL, *(output for _, output in self._loop_tags)])
         for tag, value in settings.items():
-            if not isfinite(value) or value < 0:
-                raise CalandriaError(f"The setting {tag} must be a number from zero up, not {value}.")
             self._settings[tag] = value
             self._applied.add(tag)
             if tag.endswith(".SP"):

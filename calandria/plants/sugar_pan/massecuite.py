@@ -1,7 +1,6 @@
 """The pan's contents. Units are kg, min, kJ, C and bar."""
 
 from collections.abc import Sequence
-from math import log
 from typing import NamedTuple
 
 from calandria.physics import crystals, steam, sugar
@@ -48,7 +47,7 @@ class Massecuite:
         depth = max((self.volume - _CALANDRIA_TOP) / _SECTION, 0) + 0.445
         head = steam.saturation_temperature(now.pressure + self.mass / self.volume * 9.81e-5 * depth) - vapour
         duty = max(now.transfer / 60 * _AREA * (steam.saturation_temperature(now.steam_pressure) - boiling - head), 0)
-        boiled = max(duty / (2263.28 - 58.21 * log(now.pressure)) + _FLASH * (t - boiling), 0)
+        boiled = max(duty / steam.latent_heat(now.pressure) + _FLASH * (t - boiling), 0)
         crowding = self.crystals / crystals.DENSITY / self.volume
         growth = 60 * crystals.growth_rate(self.supersaturation - 1, purity, t, crowding)
         moments = crystals.moment_rates(self.moments, growth, purity)

@@ -12,7 +12,7 @@ from calandria.controllers.dmc import DMC
 from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError
 from calandria.core.options import Options, SecondsFromZero
-from calandria.core.times import SECOND, moment
+from calandria.core.times import SECOND, micros_of, moment
 from calandria.service.live.journal import Journal
 from calandria.service.live.models import LiveModels, Loaded
 from calandria.service.live.rows import Held, Rows
@@ -98,7 +98,7 @@ class Controllers:
             running = self._running(held)
             dmc, version, feeds = running.dmc, running.loaded.version, dict(running.feeds)
             fed = {
-                tag: self._estimate(held.connection, stream, stamp.value // 1000, dmc.model.sample_time, feeds, tag)
+                tag: self._estimate(held.connection, stream, micros_of(stamp), dmc.model.sample_time, feeds, tag)
                 for tag, stream in running.config.streams.items()
             }
             due = dmc.due

@@ -12,7 +12,7 @@ from sqlalchemy import Row
 from calandria.core.documents import Document
 from calandria.core.errors import CalandriaError, ConflictError, TooLargeError
 from calandria.core.options import Options
-from calandria.core.times import LONGEST_SILENCE, iso, moment
+from calandria.core.times import LONGEST_SILENCE, iso, micros_of, moment
 from calandria.service.live.journal import Entry, Journal
 from calandria.service.live.models import Loaded
 from calandria.service.samples import Sample, estimate_json
@@ -46,7 +46,7 @@ class Running:
         self.stream = SensorStream(sensor, partial(journal.recall, loaded))
         self._last = next(iter(journal.ending() if row.origin else ()), None)
         if self._last:
-            journal.origin = moment(row.origin).value // 1000
+            journal.origin = micros_of(moment(row.origin))
             self.stream.resume(row.origin, journal.remembered(sensor, self._last.time, self._last.time))
         for lab in journal.needed_labs(sensor.target):
             self.tell(lab)
@@ -59,7 +59,7 @@ class Running:
         for sample in samples:
             stamp = moment(sample.time)
             values = {names.get(tag, tag): value for tag, value in sample.values.items()} if names else sample.values
-            if self._last and stamp.value // 1000 <= self._last.time:
+            if self._last and micros_of(stamp) <= self._last.time:
                 answers.append(self._repeated(self._last, stamp, values))
                 continue
             self._last = self._next(stamp, values, made)
@@ -91,7 +91,7 @@ class Running:
 
     def _next(self, stamp: pd.Timestamp, values: dict[str, Any], made: list[Estimate]) -> Entry:
         """Its estimates are added to `made`."""
-        last, time, version, carried = self._last, stamp.value // 1000, self.version, {}
+        last, time, version, carried = self._last, micros_of(stamp), self.version, {}
         if last is None:
             self.journal.origin = time
         elif time - last.time > LONGEST_SILENCE:
@@ -102,13 +102,13 @@ class Running:
         if len(values) + len(carried) > MOST_TAGS:
             raise TooLargeError(f"A stream may hold {MOST_TAGS:,} tags. Send only those that its sensor may need.")
         made += (found := self.stream.push(stamp, values))
-        uncorrected = [(at, *self.stream.uncorrected[at]) for at in (one.time.value // 1000 for one in found)]
+        uncorrected = [(at, *self.stream.uncorrected[at]) for at in (micros_of(one.time) for one in found)]
         estimates = [estimate_json(estimate) | {"version": version.version} for estimate in found]
         made_by = version.name, version.version, version.run_id, self.stream.sensor.sample_time
         return Entry(time, values, carried, *made_by, estimates, uncorrected)
 
     def _repeated(self, last: Entry, stamp: pd.Timestamp, values: dict[str, Any]) -> Entry:
-        time = stamp.value // 1000
+        time = micros_of(stamp)
         for entry in [last] if time == last.time else self.journal.starting(time):
             if entry.time == time and entry.values != values:
                 raise ConflictError(f"The stream already has a sample at {stamp.isoformat()}, with other values.")

@@ -10,7 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from calandria.core.documents import Document, plain
 from calandria.core.errors import CalandriaError
 from calandria.core.names import NAME
-from calandria.core.times import SECOND, iso, moment
+from calandria.core.times import SECOND, iso, micros_of, moment
 from calandria.service.live.journal import LATEST, Entry, Journal, add_entries, newest
 from calandria.service.live.models import LiveModels
 from calandria.service.live.rows import Held, Rows
@@ -72,10 +72,10 @@ class Streams:
             raise CalandriaError("reported: it must be no earlier than `time`, and have a time zone only if that has.")
         with self.rows.changing(id_) as held:
             running = self._running(held)
-            sensor, journal, at = running.stream.sensor, running.journal, sampled.value // 1000
+            sensor, journal, at = running.stream.sensor, running.journal, micros_of(sampled)
             if held.row.origin:
                 require_stream_clock(sampled.tzinfo, moment(held.row.origin).tzinfo)
-            row = {"target": sensor.target, "sampled": at, "reported": known and known.value // 1000, "value": value}
+            row = {"target": sensor.target, "sampled": at, "reported": known and micros_of(known), "value": value}
             row["zoned"] = int(sampled.tzinfo is not None)
             before = journal.labs(1, LABS.c.sampled == at, LABS.c.value.is_(None) == (value is None))
             if not before or any(getattr(before[0], name) != row[name] for name in row):
@@ -118,7 +118,7 @@ class Streams:
         """The first `limit` after `since`, or without it the last."""
         with self._database.begin() as connection:
             about, journal = self._described(connection, id_), Journal(connection, id_)
-            after, found = -LATEST if since is None else moment(since).value // 1000, list[Document]()
+            after, found = -LATEST if since is None else micros_of(moment(since)), list[Document]()
             entries = (
                 journal.ending(after) + journal.starting(after + 1, limit) if since else journal.ending(count=limit)
             )

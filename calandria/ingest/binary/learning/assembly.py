@@ -9,7 +9,7 @@ from calandria.core.arrays import Ints
 from calandria.core.readings import UNCERTAIN
 from calandria.core.times import DAY, HOUR, SECOND
 from calandria.ingest.binary.decoder import to_times
-from calandria.ingest.binary.fields import every_offset, floats, moment, numbers
+from calandria.ingest.binary.fields import every_offset, floats, from_micros, numbers
 from calandria.ingest.binary.layout import FORMAT_VERSION, After, Blocks, Clock, Layout, Number, NumberType, Start
 from calandria.ingest.binary.learning.body import Body, DeadEndError, find_body, trimmed
 from calandria.ingest.binary.learning.matching import Match, apart, fields_in
@@ -87,14 +87,14 @@ def _clock(data: bytes, match: Match, starts: Sequence[tuple[Start, int]]) -> tu
         if np.quantile(off, 0.95) <= error + 0.0005 * match.time.is_float and np.quantile(off, 0.95) > 0:
             given["resolution"] = 1
     if np.median(times) - match.origin > 64 * DAY:
-        return Clock(**given, epoch=moment(match.origin)), None
+        return Clock(**given, epoch=from_micros(match.origin)), None
     for start, time in sorted(starts, key=lambda item: (not is_sure(item[0]), item[1] != match.origin)):
         shift = match.origin - time
         if shift % _QUARTER_HOUR == 0 and abs(shift) <= 14 * HOUR:
             return Clock(**given), start.model_copy(update={"shift": shift / SECOND}) if shift else start
     raise DeadEndError(
-        f"The records were found, and their times count from {moment(match.origin)}, but neither the header nor the "
-        "file's name gives that time. Keep the name that the historian gave the file."
+        f"The records were found, and their times count from {from_micros(match.origin)}, but neither the header "
+        "nor the file's name gives that time. Keep the name that the historian gave the file."
     )
 
 
@@ -185,7 +185,7 @@ def _placed(
     """The tables and records, placed by the header's own counts where it has them, as another day's may differ."""
     at_end = table.zero + table.last * table.size > body.first and table.zero + table.size >= body.end
     header = data[: min(body.first, 512, len(data) if at_end else table.zero + (table.first + 1) * table.size)]
-    day = moment(int(body.times[0]))
+    day = from_micros(int(body.times[0]))
 
     def holding(value: int, types: tuple[NumberType, ...] = ("uint32", "uint16")) -> Number | None:
         if value in (day.day, day.month, day.hour, day.year, day.year % 100, day.isoweekday(), day.timetuple().tm_yday):

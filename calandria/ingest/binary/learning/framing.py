@@ -9,10 +9,9 @@ import numpy as np
 from calandria.core.arrays import Ints, Mask
 from calandria.ingest.binary.decoder import records_in, walk_blocks
 from calandria.ingest.binary.fields import every_offset
-from calandria.ingest.binary.layout import Blocks, ByteOrder, Number
+from calandria.ingest.binary.layout import ORDERS, Blocks, ByteOrder, Number
 from calandria.ingest.binary.periods import likely_sizes
 
-ORDERS: tuple[ByteOrder, ...] = ("little", "big")
 MOST_IN_BLOCK = 5000
 
 _LARGEST_RECORD = 64

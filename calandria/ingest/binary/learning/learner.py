@@ -11,10 +11,10 @@ from calandria.core.errors import CalandriaError, listing
 from calandria.core.readings import Readings
 from calandria.ingest.binary.decoder import decode_binary
 from calandria.ingest.binary.fields import MismatchError, numbers
-from calandria.ingest.binary.layout import Layout
+from calandria.ingest.binary.layout import ORDERS, Layout
 from calandria.ingest.binary.learning.assembly import assemble
 from calandria.ingest.binary.learning.body import Body, DeadEndError
-from calandria.ingest.binary.learning.framing import ORDERS, Family, framings
+from calandria.ingest.binary.learning.framing import Family, framings
 from calandria.ingest.binary.learning.matching import Effort, Match, find_matches, moved_to
 from calandria.ingest.binary.learning.origins import possible_starts
 from calandria.ingest.binary.learning.reference import Proof, known_tags, prove

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from calandria.core.times import DAY, SECOND
-from calandria.ingest.binary.fields import MismatchError, every_offset, floats, micros, moment
+from calandria.ingest.binary.fields import MismatchError, every_offset, floats, from_micros, micros
 from calandria.ingest.binary.layout import ByteOrder, Number, NumberType, Start, Text
 from calandria.ingest.binary.starts import read_start
 
@@ -72,7 +72,9 @@ def _patterns() -> Iterator[str]:
 def _named(name: str) -> Iterator[Start]:
     shape = _shape(name)
     return (
-        Start(pattern=pattern) for pattern in dict.fromkeys(_patterns()) if _shape(f"{moment(0):{pattern}}") in shape
+        Start(pattern=pattern)
+        for pattern in dict.fromkeys(_patterns())
+        if _shape(f"{from_micros(0):{pattern}}") in shape
     )
 
 
@@ -80,7 +82,7 @@ def _written(header: bytes, near: int) -> Iterator[Start]:
     text = header.decode("latin-1")
     shape = _shape(text)
     for pattern in dict.fromkeys(_patterns()):
-        wanted = _shape(f"{moment(near):{pattern}}")
+        wanted = _shape(f"{from_micros(near):{pattern}}")
         if (at := shape.find(wanted)) >= 0:
             yield Start(pattern=pattern, text=Text(at=at, length=len(wanted)))
 
@@ -92,7 +94,7 @@ def _shape(text: str) -> str:
 
 def _in_parts(header: bytes, order: ByteOrder, near: int) -> Iterator[Start]:
     """A year, then month, day, hour, minute and second; Windows puts the weekday before the day."""
-    year = moment(near).year
+    year = from_micros(near).year
     types: tuple[NumberType, ...] = ("uint32", "uint16", "uint8")
     for first, rest in ((a, b) for n, a in enumerate(types) for b in types[n:]):
         years = every_offset(header, first, order)

@@ -3,18 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from calandria.core.arrays import Ints
 from calandria.ingest.binary.fields import text_at
-from calandria.ingest.binary.layout import Text
+from calandria.ingest.binary.layout import ENCODINGS, Encoding, Text
 from calandria.ingest.decoding import MOST_TAGS
 from calandria.ingest.headers import is_unit
 
-Encoding = Literal["cp1252", "utf-8", "utf-16-le", "utf-16-be"]
-_ENCODINGS: tuple[Encoding, ...] = ("cp1252", "utf-8", "utf-16-le", "utf-16-be")
 _LARGEST_ENTRY = 1024
 _NAME = re.compile(r"[\w$%#@][^\ufffd]*")
 
@@ -44,7 +41,7 @@ def find_names(data: bytes, tags: Sequence[str]) -> Names:
     """In the encoding that finds most. NODE:TAG.FIELD may be stored as just TAG."""
     searched = data if len(data) < 1 << 23 else data[: 1 << 22] + bytes(len(data) - (1 << 23)) + data[-(1 << 22) :]
     found = []
-    for encoding in _ENCODINGS:
+    for encoding in ENCODINGS:
         names = Names(encoding, {}, {})
         for tag in tags:
             bare = tag.rpartition(":")[2]
