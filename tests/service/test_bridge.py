@@ -108,8 +108,11 @@ def test_it_estimates_advises_moves_only_when_enabled_and_survives_a_restart(reg
         assert await mill.get("Calandria.Status") > 0
         assert "FT101: missing" in http.get("/v1/streams/train-a").json()["latest"]["reasons"]
 
-        await mill.set("Brix.LAB", 66.3)
         await mill.set("Brix.LAB.Time", mill.now - pd.Timedelta("6min"))
+        for nonsense in (float("nan"), 3.4e38):  # the heartbeat goes on
+            await mill.set("Brix.LAB", nonsense)
+            await mill.run(1)
+        await mill.set("Brix.LAB", 66.3)
         await mill.run(2)
         assert [lab["value"] for lab in http.get("/v1/streams/train-a/labs").json()["labs"]] == [66.3]
 

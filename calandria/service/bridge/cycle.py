@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from asyncua import ua
 
-from calandria.core.errors import CalandriaError
+from calandria.core.errors import CalandriaError, NotFoundError, UnavailableError
 from calandria.service.bridge.config import BridgeConfig, Controller, Stream
 from calandria.service.bridge.plant import Plant, Reading, connected
 from calandria.service.client import Client
@@ -104,7 +105,7 @@ class Bridge:
             mark, before = (value, sampled) if stream.lab.sampled else value, self._labs.get(id_)
             fresh = mark != before and (stream.lab.sampled or before is not None)
             if fresh and isinstance(sampled, datetime) and sampled.year >= 2000:
-                self._service.lab(id_, sampled, value)
+                self._post_lab(id_, sampled, value)
             self._labs[id_] = mark
         nodes, estimates = stream.write, self._service.push(id_, now, values)
         if not estimates:
@@ -113,6 +114,15 @@ class Bridge:
         numbers = {nodes.estimate: last["value"], nodes.low: last["low"], nodes.high: last["high"]}
         usable = {node: x for node, x in numbers.items() if node and last["status"] != "bad"}
         return usable | {nodes.status: _CODES[last["status"]]}
+
+    def _post_lab(self, id_: str, sampled: datetime, value: float) -> None:
+        """A result that the service refuses is dropped, or it would stop every estimate until the next one came."""
+        try:
+            self._service.lab(id_, sampled, value)
+        except (UnavailableError, NotFoundError):
+            raise
+        except CalandriaError as error:
+            log("lab result refused", logging.WARNING, stream=id_, cause=str(error))
 
     async def _act(self, plant: Plant, controller: Controller, move: dict[str, Any], started: float) -> None:
         moves = {} if move["status"] == "holding" else move["inputs"]
@@ -125,4 +135,6 @@ class Bridge:
 
 
 def _plain(value: Any) -> float | str | None:
-    return float(value) if isinstance(value, int | float) else value if isinstance(value, str) else None
+    if isinstance(value, int | float):
+        return float(value) if math.isfinite(value) else None
+    return value if isinstance(value, str) else None
