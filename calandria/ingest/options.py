@@ -13,6 +13,12 @@ from calandria.ingest.binary.layout import parse_layout
 from calandria.ingest.sources import load_file
 
 
+def with_descriptions(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With the text of each TOML description in place of its path."""
+    paths = {name: Path(given[name]) for name in ("layout", "plant") if given.get(name)}
+    return {**given, **{name: load_file(path).decode("utf-8-sig", "replace") for name, path in paths.items()}}
+
+
 class ReadOptions(Options):
     """How to read files and put them on a grid. The command line, REST and Python share these names."""
 
@@ -58,12 +64,7 @@ class ReadOptions(Options):
     @classmethod
     def local(cls, given: Mapping[str, Any]) -> Self:
         """For a caller on this machine, whose TOML descriptions are paths."""
-        paths = {
-            name: Path(given[name]) for name in ("layout", "plant") if given.get(name) and name in cls.model_fields
-        }
-        return cls.of(
-            {**given, **{name: load_file(path).decode("utf-8-sig", "replace") for name, path in paths.items()}}
-        )
+        return cls.of(with_descriptions(given))
 
     @model_validator(mode="after")
     def _one_order(self) -> Self:

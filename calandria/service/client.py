@@ -1,11 +1,12 @@
 """The service, from Python."""
 
+import io
 import os
 import ssl
 import time
+import zipfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
@@ -14,11 +15,15 @@ import httpx
 import pandas as pd
 
 from calandria.core.documents import Document, plain
+from calandria.core.durations import format_duration
 from calandria.core.errors import STATUSES, CalandriaError, UnavailableError
 from calandria.core.history import History
 from calandria.core.readings import Readings, parse_times
 from calandria.core.times import iso_texts, moment, to_index
+from calandria.ingest.options import ReadOptions, with_descriptions
+from calandria.ingest.sources import find_sources
 from calandria.models_registry.formats import Model, model_from_document
+from calandria.models_registry.references import CHAMPION
 
 
 class Client:
@@ -57,6 +62,12 @@ class Client:
         """Pull a model, to predict with it or to build a DMC on it."""
         return model_from_document(self._call("GET", f"/v1/models/{quote(model, '@')}/export"))
 
+    def promote(self, model: str, alias: str = CHAMPION) -> Document:
+        """Point `alias` at a version, such as `brix@3`."""
+        found = self._call("GET", f"/v1/models/{quote(model, '@')}")
+        path = f"/v1/models/{quote(found['name'], '')}/aliases/{quote(alias, '')}"
+        return self._call("PUT", path, json={"version": found["version"]})
+
     def predict(self, model: str, data: pd.DataFrame | History) -> pd.DataFrame:
         """The same table as the model's own `predict` gives."""
         readings = Readings.from_frame(data.to_frame() if isinstance(data, History) else data)
@@ -76,13 +87,11 @@ class Client:
         return rows.assign(reasons=rows["reasons"].map("; ".join)).set_axis(times)
 
     def upload(self, files: str | Path | Sequence[str | Path], **options: Any) -> str:
-        """Store exports as a dataset, with the options of `calandria ingest`. Returns its id."""
+        """Store exports, or folders of them, as a dataset, with the options of `calandria ingest`. Returns its id."""
         paths = [Path(file) for file in ([files] if isinstance(files, str | Path) else files)]
-        if options.get("layout"):
-            options["layout"] = Path(options["layout"]).read_text("utf-8")
-        with ExitStack() as stack:
-            parts = [("files", (path.name, stack.enter_context(path.open("rb")))) for path in paths]
-            return str(self._call("POST", "/v1/datasets", files=parts, data=options)["id"])
+        fields = _as_text(ReadOptions.local(options).model_dump(exclude_defaults=True))
+        parts = [("files", _packed(path)) for path in paths]
+        return str(self._call("POST", "/v1/datasets", files=parts, data=fields)["id"])
 
     def train(self, dataset: str, target: str, *, name: str, **options: Any) -> Document:
         """Train and register a sensor, and wait for it. Returns its description."""
@@ -117,6 +126,10 @@ class Client:
         body = {"time": moment(time).isoformat(), "value": plain(value), "reported": known}
         return self._call("POST", f"/v1/streams/{quote(stream, '')}/labs", json=body)
 
+    def reset(self, stream: str, time: str | datetime) -> Document:
+        """From `time` on, forget the lab results sampled before it."""
+        return self._call("POST", f"/v1/streams/{quote(stream, '')}/resets", json={"time": moment(time).isoformat()})
+
     def put_controller(self, id: str, model: str, **settings: Any) -> Document:
         """Make a DMC in the service or change it, with `inputs`, `outputs` and so on."""
         return self._call("PUT", f"/v1/controllers/{quote(id, '')}", json=plain({"model": model, **settings}))
@@ -126,9 +139,8 @@ class Client:
         return self._call("POST", f"/v1/controllers/{quote(controller, '')}/step", json=body)
 
     def _job(self, request: Document) -> Document:
-        if request.get("plant"):
-            request["plant"] = Path(request["plant"]).read_text("utf-8")
-        job = self._call("POST", "/v1/jobs", json=request)
+        durations = {name: value.total_seconds() for name, value in request.items() if isinstance(value, timedelta)}
+        job = self._call("POST", "/v1/jobs", json=with_descriptions(request) | durations)
         while job["state"] in ("queued", "running"):
             time.sleep(0.25)
             job = self._call("GET", f"/v1/jobs/{job['id']}")
@@ -146,3 +158,23 @@ class Client:
             kind = {status: kind for kind, status in STATUSES.items()}.get(response.status_code, CalandriaError)
             raise kind(reply.get("detail", response.reason_phrase))
         return reply
+
+
+def _as_text(options: Document) -> Document:
+    """As the fields of a form. A list of names goes as one field, since a lone name would be split at its commas."""
+    fields = {name: format_duration(value) if isinstance(value, float) else value for name, value in options.items()}
+    for name in fields.keys() & {"columns", "sparse", "held", "tags"}:
+        fields[name] = ",".join('"' + tag.replace('"', '""') + '"' for tag in fields[name])
+    return fields
+
+
+def _packed(path: Path) -> tuple[str, bytes]:
+    """A folder goes as a zip, in which the service skips what is not data, as `ingest` does in a folder."""
+    sources = list(find_sources([path]))
+    if not path.is_dir():
+        return path.name, sources[0].load()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for source in sources:
+            archive.writestr(Path(source.name).relative_to(path).as_posix(), source.load())
+    return f"{path.resolve().name}.zip", packed.getvalue()

@@ -1,13 +1,16 @@
 import signal
 import sys
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from records import process, step_test
 from servers import free_port, running
+from serving import served
 
-from calandria import DMC, CalandriaError, Client
+from calandria import DMC, CalandriaError, Client, read
 
 # Serves, then says which of the fitting libraries were ever loaded.
 WATCHED = """if True:
@@ -45,6 +48,23 @@ def test_all_three_uses_work_on_a_real_server_that_loads_no_fitting_library(regi
         server.send_signal(signal.SIGINT)
         server.wait(60)
     assert (tmp_path / "loaded.txt").read_text() == "numpy"
+
+
+def test_it_takes_folders_and_durations_as_the_python_functions_do(registry):
+    Path("exports/july").mkdir(parents=True)
+    process().rename(columns={"Flow": 'Flow, "A"'}).to_csv("exports/july/process.csv")
+    Path("exports/notes.md").write_text("Not data.")
+    with served() as http, Client(str(http.base_url)) as client:
+        options = {"every": timedelta(minutes=2), "max_gap": 3600, "held": ['Flow, "A"'], "day_first": True}
+        dataset = client.upload("exports", **options)
+        assert http.get(f"/v1/datasets/{dataset}").json()["rows"] == len(read("exports", **options))
+        made = client.train(dataset, "Brix", name="brix", method="pls", lab_delay=timedelta(minutes=10))
+        assert (made["sample_time"], made["lab_update"]["delay"], made["aliases"]) == (120, 600, [])
+        assert client.promote("brix@2")["aliases"] == ["champion"] and registry.resolve("brix").version == 2
+        client.put_stream("a", "brix")
+        assert client.reset("a", "2026-01-15")["time"] == "2026-01-15T00:00:00"
+        with pytest.raises(CalandriaError, match="no such file"):
+            client.upload("export.csv")
 
 
 def test_a_service_that_is_down_is_named():
