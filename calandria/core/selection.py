@@ -47,7 +47,7 @@ def within(times: pd.DatetimeIndex, period: str) -> Mask:
             f"--exclude {period!r} is not a period. Write one like 2026-07-01T08:00..2026-07-01T12:00."
         )
     first, last = (_time(end, times) if end else None for end in ends)
-    if first is not None and last is not None and first > last and len(ends[1]) > 10:
+    if first is not None and last is not None and (first if len(ends[1]) > 10 else first.normalize()) > last:
         raise CalandriaError(f"--exclude {period} ends before it starts.")
     inside = np.ones(len(times), bool) if first is None else times >= first
     if last is not None:

@@ -102,3 +102,9 @@ def test_an_end_with_no_time_of_day_takes_in_its_whole_day():
 def test_a_wrong_period_is_refused(period):
     with pytest.raises(CalandriaError, match="--exclude"):
         calandria.read(TABLE, exclude=period)
+
+
+def test_days_in_the_wrong_order_are_refused_and_a_time_within_the_last_day_is_not():
+    with pytest.raises(CalandriaError, match="ends before it starts"):
+        calandria.read(TABLE, exclude="2026-01-16..2026-01-15")
+    assert calandria.read(TABLE, exclude="2026-01-15T00:01..2026-01-15")["A"].count() == 1

@@ -1,5 +1,9 @@
+import io
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from exports import qualities, read, rows, times, values
 from records import timed
@@ -131,3 +135,10 @@ def test_what_ingest_writes_reads_back_the_same(cli, out, raw):
     if out.endswith("csv"):
         cells = pd.read_csv(out, header=None, dtype=str).stack()
         assert not (cells.str.match("[=+@-]") & pd.to_numeric(cells, errors="coerce").isna()).any()
+
+
+def test_two_parquet_columns_of_one_name_are_both_kept():
+    content = io.BytesIO()
+    pq.write_table(pa.table([pd.to_datetime([T0, T1]), [1.5, 2.5], [3.0, 4.0]], ["time", "A", "A"]), content)
+    readings = read(content.getvalue())
+    assert (values(readings), values(readings, "A (column 3)")) == ([1.5, 2.5], [3, 4])

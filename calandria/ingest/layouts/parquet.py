@@ -21,12 +21,12 @@ def decode_parquet(data: bytes, job: Decoding) -> bool:
             raise job.error(f"it has over {MOST_CELLS:,} cells, which is the limit. Export a shorter period.")
         table = file.read()
         table.validate(full=True)
-        columns = {name: _simple(column) for name, column in zip(table.column_names, table.columns, strict=True)}
+        columns = [_simple(column) for column in table.columns]
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise job.error(f"the Parquet file is cut or damaged ({error}). Export it again.") from error
     if not table.num_rows:
         raise job.not_data("it holds no rows.")
-    decode_sheet(Sheet([list(columns)], list(columns.values()), 1), job)
+    decode_sheet(Sheet([table.column_names], columns, 1), job)
     return True
 
 
