@@ -7,7 +7,7 @@ import typer
 
 from calandria.cli import views
 from calandria.cli.options import Json, text
-from calandria.cli.terminal import finish, say, stages, table
+from calandria.cli.terminal import finish, stages
 
 _PLANTS = "sugar-evaporator, black-liquor, sugar-pan, salt-crystallizer, glycol-reactor or water-network."
 Plant = Annotated[str, typer.Argument(metavar="PLANT", help=_PLANTS)]
@@ -32,19 +32,7 @@ def control(
     options = controlling.ControlOptions.of(given | {"seed": seed})
     with stages(announce=not json) as stage:
         result = controlling.control(options, out or home_folder() / "control" / f"{plant}.html", stage)
-    finish(result, json, _show_control)
-
-
-def _show_control(result: views.Result) -> None:
-    say(f"{result['plant']}, simulated, scenario {result['scenario']}. {result['about']}\n")
-    runs, unit = result["runs"], result["time_unit"]
-    watched = list(runs["pid"]["watched"])
-    header = ("Controller", f"IAE (x {unit})", f"ISE (x {unit})", "Movement", "Worst violation")
-    rows = (
-        (name, r["iae"], r["ise"], r["movement"], r["violation"], *r["watched"].values()) for name, r in runs.items()
-    )
-    table((*header, *(f"Final {tag}" for tag in watched)), rows)
-    say(f"\nPlots: {result['report']}")
+    finish(result, json, views.show_control)
 
 
 def simulate(

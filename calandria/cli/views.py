@@ -155,6 +155,18 @@ def show_written(result: Result) -> None:
         table(("Tag", "Name in the file"), result["renamed"].items())
 
 
+def show_control(result: Result) -> None:
+    say(f"{result['plant']}, simulated, scenario {result['scenario']}. {result['about']}\n")
+    runs, unit = result["runs"], result["time_unit"]
+    watched = list(runs["pid"]["watched"])
+    header = ("Controller", f"IAE (x {unit})", f"ISE (x {unit})", "Movement", "Worst violation")
+    rows = (
+        (name, r["iae"], r["ise"], r["movement"], r["violation"], *r["watched"].values()) for name, r in runs.items()
+    )
+    table((*header, *(f"Final {tag}" for tag in watched)), rows)
+    say(f"\nPlots: {result['report']}")
+
+
 def show_service(result: Result) -> None:
     say(f"Serving at {result['url']} (open it in a browser; Ctrl+C stops it)")
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 Lab = pd.DataFrame | pd.Series | Labs
 
+METHODS = ("auto", "ridge", "pls", "network", "trees", "balance", "hybrid", "pan")
 _TAINTED = 0.2  # a window with more than this share of failed samples still carries the failure
 _DRIFTED = 2.5  # half-widths of the uncorrected interval
 

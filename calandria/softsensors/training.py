@@ -25,11 +25,9 @@ from calandria.softsensors.refining import shortened, with_fallbacks
 from calandria.softsensors.ridge import fit_ridge
 from calandria.softsensors.screening import require_enough, sound_rows, true_readings, usable_inputs, without_copies
 from calandria.softsensors.selection import MOST_INPUTS, pruned, strongest, watchable, wild
-from calandria.softsensors.sensor import SoftSensor
+from calandria.softsensors.sensor import METHODS, SoftSensor
 from calandria.softsensors.table import Table
 from calandria.softsensors.validation import calibrate, score
-
-METHODS = ("auto", "ridge", "pls", "network", "trees", "balance", "hybrid", "pan")
 
 _MEMORY = 256 * 60  # seconds that windows may reach back on a fast grid; 256 samples on any
 _MOST_SEARCH_ROWS, _MOST_FITTED_ROWS = 20_000, 60_000

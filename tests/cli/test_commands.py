@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -10,7 +11,13 @@ import pytest
 from records import process, step_test
 
 from calandria.cli.options import READ_OPTIONS
+from calandria.identification.choosing import METHODS as IDENTIFY_METHODS
 from calandria.ingest.options import ReadOptions
+from calandria.plants.catalogue import PLANTS
+from calandria.service.keys import ROLES
+from calandria.softsensors.sensor import METHODS as TRAIN_METHODS
+from calandria.workflows.controlling import CONTROLLERS
+from calandria.workflows.exchanging import FORMATS
 
 
 def test_help_loads_no_heavy_library():
@@ -124,3 +131,19 @@ def test_a_simulated_folder_reads_back_as_the_single_table(cli):
         cli("simulate", "sugar-evaporator", "--duration", "26h", "--seed", 2, "--format", "csv", "-o", out)
     assert cli("ingest", "run", "-o", "grid.csv").err == ""
     pd.testing.assert_frame_equal(pd.read_csv("grid.csv"), pd.read_csv("run.csv"), check_like=True)
+
+
+@pytest.mark.parametrize(
+    ("command", "choices"),
+    [
+        ("train", TRAIN_METHODS),
+        ("identify", IDENTIFY_METHODS),
+        ("export", FORMATS),
+        ("simulate", PLANTS),
+        ("control", CONTROLLERS),
+        ("keys create", ROLES),
+    ],
+)
+def test_help_names_every_choice(cli, command, choices):
+    words = re.findall(r"[\w-]+", re.sub(r"-\s+", "-", cli(*command.split(), "--help").out))
+    assert set(choices) <= set(words)

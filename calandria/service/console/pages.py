@@ -11,6 +11,7 @@ from calandria.identification.choosing import METHODS as IDENTIFY_METHODS
 from calandria.service.console.rendering import page
 from calandria.service.guard import role_for
 from calandria.service.parts import Parts
+from calandria.softsensors.sensor import METHODS as TRAIN_METHODS
 from calandria.workflows.demo import report_path
 from calandria.workflows.describing import describe, list_models, sections_of
 from calandria.workflows.exchanging import FORMATS
@@ -19,6 +20,7 @@ from calandria.workflows.ingesting import ways_of_reading
 _OWN, _REPORTS = files("calandria.service.console") / "static", files("calandria.reports") / "templates"
 _STATIC = {file.name: file for file in (*_OWN.iterdir(), _REPORTS / "report.css", _REPORTS / "figures.js")}
 _STATIC["plotly.js"] = files("plotly") / "package_data" / "plotly.min.js"
+_METHODS = {"train": TRAIN_METHODS, "identify": IDENTIFY_METHODS}
 _SIDE_BY_SIDE, _CHARTED = 20, 6
 
 
@@ -62,9 +64,7 @@ def page_routes(parts: Parts) -> APIRouter:
             if dataset
             else max(datasets, key=lambda one: len(one["tags"]) > 1, default=None)
         )
-        return page(
-            request, "fit", datasets=datasets, dataset=chosen, jobs=parts.jobs.all()[:20], methods=IDENTIFY_METHODS
-        )
+        return page(request, "fit", datasets=datasets, dataset=chosen, jobs=parts.jobs.all()[:20], methods=_METHODS)
 
     @router.get("/fit/{id}")
     def job(request: Request, id: str) -> Response:
