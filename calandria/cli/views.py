@@ -156,15 +156,13 @@ def show_written(result: Result) -> None:
 
 
 def show_control(result: Result) -> None:
+    from calandria.core.measures import TOTALS, totals_explained
+
     say(f"{result['plant']}, simulated, scenario {result['scenario']}. {result['about']}\n")
-    runs, unit = result["runs"], result["time_unit"]
-    watched = list(runs["pid"]["watched"])
-    header = ("Controller", f"IAE (x {unit})", f"ISE (x {unit})", "Movement", "Worst violation")
-    rows = (
-        (name, r["iae"], r["ise"], r["movement"], r["violation"], *r["watched"].values()) for name, r in runs.items()
-    )
-    table((*header, *(f"Final {tag}" for tag in watched)), rows)
-    say(f"\nPlots: {result['report']}")
+    runs = result["runs"]
+    rows = ((name, *(run[total] for total in TOTALS), *run["watched"].values()) for name, run in runs.items())
+    table(("Controller", *TOTALS.values(), *(f"Final {tag}" for tag in runs["pid"]["watched"])), rows)
+    say(f"\n{totals_explained(result['time_unit'])}\nPlots: {result['report']}")
 
 
 def show_service(result: Result) -> None:

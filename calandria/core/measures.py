@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from calandria.core.arrays import Floats
 
 Z90 = 1.645  # standard deviations; a normal error stays within them nine times in ten
+TOTALS = {"iae": "IAE", "ise": "ISE", "movement": "Movement", "violation": "Worst violation"}  # of a closed-loop run
 SCORE_NAMES = {"sensor": "Soft sensor", "mean": "Training mean", "last_lab": "Last lab value or reading"}
 
 
@@ -45,15 +46,22 @@ def fit_percent(actual: Floats, simulated: Floats) -> float:
     return max(-100.0, float(100 * (1 - np.std((actual - simulated)[both]) / np.std(actual[both]))))
 
 
+def totals_explained(time_unit: str) -> str:
+    return (
+        f"IAE and ISE are the integrals of the absolute and the squared error, with time in {time_unit}. "
+        "Movement is the sum of squared moves, in the inputs' own units."
+    )
+
+
 def format_figure(value: float) -> str:
     """Four significant digits, without an exponent for everyday sizes."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def format_gain(gain: float, band: float | None, grade: str) -> str:
-    """Such as `2.01 ± 0.12 A`."""
+    """Such as `2.01 ± 0.12 (A)`."""
     return (
         format_figure(gain)
         + (f" ± {format_figure(float(f'{band:.2g}'))}" if band and band > 0 else "")
-        + f" {grade}".rstrip()
+        + (f" ({grade})" if grade else "")
     )

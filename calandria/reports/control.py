@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from calandria.core.arrays import thinned
 from calandria.core.documents import Document
+from calandria.core.measures import TOTALS, totals_explained
 from calandria.plants.closed_loop import Outcome
 from calandria.plants.study import Scenario, Study
 from calandria.reports.page import Section, render
@@ -35,13 +36,12 @@ def control_report(
         lines = [Line(name, hours, o.record.measured[tag][rows], colour, "steps") for (name, o), colour in drawn]
         return Panel(lines, label(tag, units))
 
-    header = ("Controller", f"IAE (x {study.time_unit})", f"ISE (x {study.time_unit})", "Movement", "Worst violation")
-    table = [(name, *(run[key] for key in ("iae", "ise", "movement", "violation"))) for name, run in runs.items()]
+    table = [(name, *(run[key] for key in TOTALS)) for name, run in runs.items()]
     since = f" from {scenario.scored_from / 3600:g} h on" * bool(scenario.scored_from)
-    text = f"Errors are of the true outputs{since}. Movement is the sum of squared moves, in the inputs' own units."
+    text = f"Errors are of the true outputs{since}. {totals_explained(study.time_unit)}"
     outputs = [[output(tag)] for tag in dict.fromkeys([*scenario.outputs, *study.watched])]
     sections = [
-        Section("Scores", text, header, table),
+        Section("Scores", text, ("Controller", *TOTALS.values()), table),
         Section("Outputs", figure=plot(outputs, "Hours", 200)),
         Section("Inputs", figure=plot([[input_(tag)] for tag in study.inputs], "Hours", 170)),
     ]

@@ -69,7 +69,7 @@ def _free_run(model: DynamicModel) -> list[Section]:
         )
         for tag in model.outputs
     ]
-    header = ("Output", "Fit, %", "Method", "Fits on held-back blocks, %")
+    header = ("Output", "Fit,\u00a0%", "Method", "Fits on held-back blocks, %")
     return [Section("Free run on unseen data", text, header, rows, plot(panels[:_MOST_TRENDS], height=200))]
 
 

@@ -37,7 +37,7 @@ def _sensor_validation(sensor: SoftSensor, found: SensorValidation) -> Section:
     ]
     tried = ", ".join(f"{name} {rmse:.3g}" for name, rmse in found.candidates.items())
     text = (
-        f"The score is on {sensor.scored_on}. The 90 % interval held {found.coverage * 100:.0f} % of them. "
+        f"The score is on {sensor.scored_on}. The 90 % interval held {found.coverage * 100:.0f} % of the values. "
         f"The sensor is {sensor.estimator.summary}."
     ) + f" RMS errors on the earlier blocks were: {tried}." * bool(tried)
     figure = plot([[Panel(lines, label(sensor.target, sensor.units))]], height=320)

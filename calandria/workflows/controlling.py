@@ -14,6 +14,7 @@ from calandria.core.documents import Document, plain
 from calandria.core.durations import format_duration
 from calandria.core.errors import CalandriaError, listing, require_known
 from calandria.core.files import write_text
+from calandria.core.measures import TOTALS
 from calandria.core.options import Options
 from calandria.core.progress import Progress, silent
 from calandria.identification.model import DynamicModel
@@ -26,7 +27,6 @@ from calandria.workflows.fitting import identify, train
 
 Stage = Callable[[str], Progress]
 CONTROLLERS = ("pid", "dmc", "zone-mpc", "nmpc")
-_TOTALS = ("iae", "ise", "movement", "violation")
 
 
 class ControlOptions(Options):
@@ -66,7 +66,7 @@ def control(options: ControlOptions, report: Path | None = None, stage: Stage = 
         write_text(report, control_report(f"{options.plant}: {name}", study, scenario, outcomes, runs))
     found = {"plant": options.plant, "simulated": True, "controller": kind, "scenario": name, "about": scenario.about}
     found |= {"seed": options.seed, "time_unit": study.time_unit, "statuses": Counter(outcomes[kind].statuses)}
-    found |= {prefix + total: runs[run][total] for prefix, run in (("", kind), ("pid_", "pid")) for total in _TOTALS}
+    found |= {prefix + total: runs[run][total] for prefix, run in (("", kind), ("pid_", "pid")) for total in TOTALS}
     return dict(plain(found | {"runs": runs, "report": report and str(report), "warnings": warnings}))
 
 

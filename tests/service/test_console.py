@@ -101,10 +101,14 @@ def test_from_an_upload_to_a_promoted_sensor_a_live_estimate_and_a_lab_entry(con
     assert reply["version"] == 2
     expect(page.locator(".reading")).to_contain_text(f"{reply['estimates'][-1]['value']:.4g}")
     expect(page.get_by_label("Sampled at")).to_have_value("2026-01-15T01:39")
+    http.post("/v1/streams/train-a/samples", json=samples(data[100:101].tz_localize("Asia/Tokyo")))
+    expect(page.get_by_label("Sampled at")).to_have_value("2026-01-15T01:40")
+    page.get_by_label("Sampled at").fill("2026-01-15T01:39")
     page.get_by_label("Lab result").fill("66.5")
     page.get_by_role("button", name="Add result").click()
     expect(page.locator(".legendtext", has_text="Lab")).to_be_visible()
     assert http.get("/v1/streams/train-a/labs").json()["labs"][0]["time"] == "2026-01-15T01:39:00+09:00"
+    expect(page.get_by_label("Lab result")).to_have_value("")
     assert not page.refusals
 
 

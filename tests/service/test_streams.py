@@ -168,6 +168,15 @@ def test_old_samples_are_purged_and_the_stream_goes_on(http, stream, registry, f
         )
 
 
+def test_a_stream_whose_samples_have_stopped_is_not_shown_as_good(http, stream, registry):
+    stream(process(300))
+    assert not http.get("/v1/streams/a").json()["stale"] and "badge good" in http.get("/live").text
+    with closing(sqlite3.connect(registry.home / "state.db")) as database, database:
+        database.execute("UPDATE calandria_samples SET received = received - 151000000")
+    assert http.get("/v1/streams/a").json()["stale"] and "badge good" not in (page := http.get("/live").text)
+    assert "Samples have stopped" in page
+
+
 def test_metrics_count_statuses_and_show_the_lab_error(http, stream):
     last = stream(process(60)).json()["estimates"][-1]
     http.post("/v1/streams/a/labs", json={"time": last["time"], "value": last["value"] + 0.25})

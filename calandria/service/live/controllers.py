@@ -16,15 +16,13 @@ from calandria.core.times import SECOND, micros_of, moment
 from calandria.service.live.journal import Journal
 from calandria.service.live.models import LiveModels, Loaded
 from calandria.service.live.rows import Held, Rows
-from calandria.service.live.streams import Streams
+from calandria.service.live.streams import STALE, Streams
 from calandria.service.metrics import Metrics
 from calandria.service.settings import Settings
 from calandria.softsensors.estimates import Estimate
 from calandria.state import audit
 from calandria.state.database import Database, dumps
 from calandria.state.tables import CONTROLLERS
-
-_STALE = 2.5  # of the controller's samples, or of the stream's if they are longer
 
 
 class ControllerConfig(Options):
@@ -141,7 +139,7 @@ class Controllers:
         if entry is None or entry.estimates[-1]["value"] is None:
             return None
         found, at, own = entry.estimates[-1], entry.uncorrected[-1][0], entry.sample_time
-        if time - at > _STALE * max(period, own) * SECOND:
+        if time - at > STALE * max(period, own) * SECOND:
             return None
         before = feeds.get(tag, {"run": entry.run, "shift": 0.0})
         shift = before["shift"] if before["run"] == entry.run else found["value"] - found["bias"] - before["raw"]

@@ -61,15 +61,16 @@ def add_entries(connection: Connection, entries: Sequence[tuple[str, Entry]]) ->
 def newest(connection: Connection, id_: str | None = None) -> list[tuple[Row[Any], Entry | None, Entry | None]]:
     """For one stream or for all: its row, its last sample, and its last one that completed an estimate.
 
-    The entries lack their times.
+    The row also says when the last was `received`. The entries lack their times.
     """
     own = select(SAMPLES.c.record).where(SAMPLES.c.stream == STREAMS.c.id).order_by(SAMPLES.c.time.desc()).limit(1)
-    query = select(STREAMS, own.label("last"), own.where(_HAS_ESTIMATES).label("answered")).order_by(STREAMS.c.id)
+    received, answered = own.with_only_columns(SAMPLES.c.received), own.where(_HAS_ESTIMATES)
+    query = select(STREAMS, received.label("received"), own.label("last"), answered.label("answered"))
 
     def entry(record: str | None) -> Entry | None:
         return None if record is None else Entry(NO_TIME, *from_json(record))
 
-    rows = connection.execute(query if id_ is None else query.where(STREAMS.c.id == id_))
+    rows = connection.execute(query.order_by(STREAMS.c.id) if id_ is None else query.where(STREAMS.c.id == id_))
     return [(row, entry(row.last), entry(row.answered)) for row in rows]
 
 

@@ -22,6 +22,9 @@ from calandria.softsensors.stream import require_stream_clock
 from calandria.state.database import Database, now
 from calandria.state.tables import LABS, STREAMS
 
+STALE = 2.5  # sample times, after which an estimate is not the present one
+_USUAL_POSTS = 60  # seconds; a caller may gather faster samples and post them together
+
 
 class Streams:
     def __init__(self, database: Database, models: LiveModels, metrics: Metrics, settings: Settings) -> None:
@@ -168,4 +171,5 @@ class Streams:
 def _describe(row: Row[Any], last: Entry | None, answered: Entry | None) -> Document:
     config = StreamConfig.model_validate_json(row.config)
     latest, version = answered.estimates[-1] if answered else None, last.version if last else None
-    return {"id": row.id, "model": config.model, "version": version, "tags": config.tags, "latest": latest}
+    stale = last is not None and now() - row.received > STALE * max(last.sample_time, _USUAL_POSTS) * SECOND
+    return {"id": row.id, **vars(config), "version": version, "latest": latest, "stale": stale}

@@ -27,6 +27,9 @@ export async function repeat(work, milliseconds = 1000) {
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 export const wallClock = (time) => time.replace(/(Z|[+-]\d\d:\d\d)$/, "");
 
+// A time axis whose labels stay level, however narrow the page.
+export const timeAxis = (element) => ({ type: "date", automargin: true, tickangle: 0, nticks: Math.ceil(element.clientWidth / 120) });
+
 export function draw(element, data, layout) {
   const shared = {
     margin: { l: 55, r: 10, t: 30, b: 40 },

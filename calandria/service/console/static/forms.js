@@ -67,8 +67,10 @@ document.addEventListener("submit", async (event) => {
   button.disabled = true;
   try {
     const reply = await send(form);
-    if (setting(form, "done")) say(form, [setting(form, "done"), ...reply.warnings].join(" "), false);
-    else if (setting(form, "then")) location.assign(fill(setting(form, "then"), reply));
+    if (setting(form, "done")) {
+      say(form, [setting(form, "done"), ...reply.warnings].join(" "), false);
+      form.reset();
+    } else if (setting(form, "then")) location.assign(fill(setting(form, "then"), reply));
     else location.reload();
   } catch (error) {
     say(form, error instanceof TypeError ? "The service does not answer." : error.message, true);

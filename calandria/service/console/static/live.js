@@ -1,22 +1,26 @@
 // The plots of streams and controllers.
 
-import { BLACK, BLUE, ORANGE, RED, call, draw, plain, repeat, wallClock } from "./api.js";
+import { BLACK, BLUE, ORANGE, RED, call, draw, plain, repeat, timeAxis, wallClock } from "./api.js";
 
 const SHOWN = 720; // estimates
 
 function follow(section) {
   const url = section.dataset.stream;
   let estimates = [];
+  // The sampling time follows the stream until someone turns to the form, so that a page left open offers no old one.
+  const form = section.querySelector("form");
+  let following = true;
+  form?.addEventListener("focusin", () => (following = false));
+  form?.addEventListener("reset", () => (following = true));
   repeat(async () => {
     const since = estimates.length ? `&since=${encodeURIComponent(estimates.at(-1).time)}` : "";
     const [news, { labs }] = await Promise.all([call("GET", `${url}/estimates?limit=${SHOWN}${since}`), call("GET", `${url}/labs?limit=200`)]);
     estimates = [...estimates, ...news.estimates].slice(-SHOWN);
     if (!estimates.length) return;
-    const form = section.querySelector("form");
     if (form) {
       const last = estimates.at(-1).time;
       form.dataset.zone = last.slice(wallClock(last).length);
-      form.elements.time.value ||= last.slice(0, 16);
+      if (following || !form.elements.time.value) form.elements.time.value = last.slice(0, 16);
     }
     const x = estimates.map((one) => wallClock(one.time));
     const column = (name) => estimates.map((one) => one[name]);
@@ -31,7 +35,7 @@ function follow(section) {
       dots("Bad", estimates.filter((one) => one.status === "bad"), { color: RED, size: 4 }),
       dots("Lab", results, { color: BLACK, size: 9, symbol: "diamond" }),
     ];
-    await draw(section.querySelector(".plot"), data, { height: 270, xaxis: { type: "date", automargin: true } });
+    await draw(section.querySelector(".plot"), data, { height: 270, xaxis: timeAxis(section) });
   });
 }
 

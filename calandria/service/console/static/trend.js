@@ -1,6 +1,6 @@
 // A dataset's trend. Each zoom asks the service for that period again, so detail appears as it is needed.
 
-import { BLUE, call, draw, plain, wallClock } from "./api.js";
+import { BLUE, call, draw, plain, timeAxis, wallClock } from "./api.js";
 
 const section = document.getElementById("trend");
 const [plot, note, list] = [".plot", ".error", ".excluded"].map((part) => section.querySelector(part));
@@ -26,7 +26,7 @@ function show() {
     selectdirection: "h",
     selections: [],
     uirevision: undefined,
-    xaxis: { type: "date", range, autorange: !range, anchor: tags.length > 1 ? `y${tags.length}` : "y" },
+    xaxis: { ...timeAxis(plot), range, autorange: !range, anchor: tags.length > 1 ? `y${tags.length}` : "y" },
     annotations: [],
     shapes: excluded.map((period) => {
       const [x0, x1] = period.split("..").map(wallClock);
