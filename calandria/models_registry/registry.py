@@ -88,17 +88,24 @@ class Registry:
         return self._stored(version.run_id)
 
     def names(self) -> list[str]:
-        return sorted(self.changes())
+        if not self._exists():
+            return []
+        with self._store() as client:
+            return sorted(found.name for found in _all(client.search_registered_models) if _is_ours(found))
 
-    def changes(self) -> dict[str, Hashable]:
-        """For each name, a value that differs after any change to its versions or aliases."""
+    def changes(self, wait: float = 20.0) -> dict[str, Hashable]:
+        """For each name, a value that differs after any change to its versions or aliases.
+
+        A SQLite store that stays locked for `wait` seconds is unavailable.
+        """
         if not self._exists():
             return {}
         with self._store() as client:
+            if database := store.sqlite_file(self.uri):
+                return store.sqlite_changes(database, wait)
             return {
                 found.name: (found.creation_timestamp, found.last_updated_timestamp, *sorted(found.aliases.items()))
                 for found in _all(client.search_registered_models)
-                if _is_ours(found)
             }
 
     def versions(self, name: str) -> list[ModelVersion]:

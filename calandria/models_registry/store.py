@@ -2,10 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sqlite3
+from collections.abc import Hashable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 SCHEME = "calandria"
 _SQLITE = "sqlite:///"
+_CHANGES = """
+    SELECT name, creation_time, last_updated_time, alias, version
+    FROM registered_models LEFT JOIN registered_model_aliases USING (workspace, name) ORDER BY name, alias
+"""
 
 
 def tracking_uri(home: Path) -> str:
@@ -37,6 +42,15 @@ def exclusive(uri: str) -> Iterator[None]:
     database.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(database.with_suffix(".lock")):
         yield
+
+
+def sqlite_changes(database: Path, wait: float) -> dict[str, Hashable]:
+    """As `Registry.changes`, from MLflow's own tables. Its client takes so long that streams would feel it."""
+    found: dict[str, tuple[Any, ...]] = {}
+    with closing(sqlite3.connect(f"{database.as_uri()}?mode=rw", wait, uri=True)) as connection:
+        for name, *row in connection.execute(_CHANGES):
+            found[name] = (*found.get(name, ()), *row)
+    return dict(found)
 
 
 def open_client(uri: str) -> "MlflowClient":
@@ -74,7 +88,7 @@ def store_errors(uri: str) -> Iterator[None]:
         yield
     except CalandriaError:
         raise
-    except (MlflowException, SQLAlchemyError, OSError) as error:
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
         place = sqlite_file(uri) or uri.rpartition("@")[2]  # without any password
         cause = str(error).splitlines()[0][:300].replace(uri, str(place))
         raise UnavailableError(f"The MLflow store at {place} cannot be used: {cause}") from error

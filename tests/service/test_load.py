@@ -1,6 +1,8 @@
 """What keeps a busy service quick, checked by counting and never by the clock."""
 
+import sqlite3
 import threading
+from contextlib import closing
 
 import pytest
 from records import process
@@ -73,6 +75,17 @@ def test_when_the_database_fails_no_post_is_acknowledged_and_all_can_be_sent_aga
     together(parts, [(id_, DATA[5:12]) for id_ in "ab"])
     for id_ in "ab":
         assert_same(stored(parts, id_), sensor.predict(DATA[:12]))
+
+
+def test_a_loaded_model_does_not_wait_for_a_store_that_is_being_written(registry, sensor):
+    models = LiveModels(registry)
+    registry.register(sensor, "brix")
+    assert models.get("brix").version.version == 1
+    with closing(sqlite3.connect(registry.home / "mlflow.db", isolation_level=None)) as other:
+        other.execute("UPDATE registered_model_aliases SET version = 2 WHERE name = 'brix'")
+        other.execute("BEGIN EXCLUSIVE")
+        assert models.get("brix").version.version == 1 and not models.trouble
+    assert models.get("brix").version.version == 2
 
 
 def test_only_the_name_that_changed_is_looked_up_again(registry, sensor, monkeypatch):

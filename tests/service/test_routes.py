@@ -6,6 +6,8 @@ import pytest
 from records import process, step_test
 from serving import samples
 
+import calandria
+
 
 def test_json_csv_and_the_file_run_give_the_same_numbers(http, cli):
     data = process(200, seed=1)
@@ -56,6 +58,16 @@ def test_moving_an_alias_switches_the_version_that_answers(http, registry, senso
         "aliases": {"champion": 2},
         "versions": [2],
     }
+
+
+def test_two_sensors_and_two_versions_of_one_each_give_their_own_answer(http, registry, sensor):
+    data = process(40, seed=1)
+    for name, shift in (("brix", 5), ("other", -9)):
+        shifted = process().assign(Brix=process()["Brix"] + shift)
+        registry.register(calandria.train(shifted, "Brix", inputs=["Flow", "Steam"], method="ridge"), name)
+    for model, shift in [("brix@1", 0), ("brix@2", 5), ("other", -9)] * 2:
+        last = http.post(f"/v1/models/{model}/predict", json=samples(data)).json()["estimates"][-1]
+        assert last["value"] == pytest.approx(sensor.predict(data)["estimate"].iloc[-1] + shift, abs=0.01)
 
 
 def test_a_version_that_cannot_be_read_does_not_replace_the_one_in_service(http, registry, sensor):

@@ -1,8 +1,6 @@
 """The models in service. A request never waits for an MLflow server once its model is loaded."""
 
 import logging
-import math
-import time
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,7 +13,6 @@ from calandria.service.logs import log
 from calandria.softsensors.sensor import SoftSensor
 
 _MOST = 1000
-_TRUSTED = 10  # seconds for which an unchanged file is believed; one with a write-ahead log changes late
 
 
 class Loaded(NamedTuple):
@@ -29,10 +26,9 @@ class Loaded(NamedTuple):
 
 
 class _Look(NamedTuple):
-    """The registry's `changes`, with the time of the store's file and of the monotonic clock just before."""
+    """The registry's `changes`, with the time of the store's file just before."""
 
     stamp: int
-    taken: float
     changes: dict[str, Hashable]
 
 
@@ -45,7 +41,7 @@ class LiveModels:
 
     def __init__(self, registry: Registry) -> None:
         self._registry, self._file, self.trouble = registry, sqlite_file(registry.uri), ""
-        self._look = _Look(0, -math.inf, {})
+        self._look = _Look(0, {})
         self._loaded: dict[str, tuple[Hashable, Loaded]] = {}
         self._refused: set[str] = set()
 
@@ -64,10 +60,12 @@ class LiveModels:
         if found := self.current(reference):
             return found
         self.require_store()
+        if self._look.stamp != self._stamp():
+            with suppress(UnavailableError):  # another process is writing to it, and the next request will look
+                self._look = _Look(self._stamp(), self._registry.changes(wait=0))
         try:
-            if self._look.stamp != self._stamp():
-                self._look_again()
-            return self.current(reference) or self._load(reference)
+            kept = self._loaded.get(reference)
+            return kept[1] if kept and not self._changed(reference) else self._load(reference)
         except UnavailableError:
             if kept := self._loaded.get(reference):
                 return kept[1]
@@ -81,9 +79,6 @@ class LiveModels:
         with suppress(OSError):
             return self._file.stat().st_mtime_ns if self._file else 0
         return 0
-
-    def _look_again(self) -> None:
-        self._look = _Look(self._stamp(), time.monotonic(), self._registry.changes())
 
     def _mark(self, reference: str) -> Hashable:
         return self._look.changes.get(reference.partition("@")[0])
@@ -116,9 +111,7 @@ class LiveModels:
 
     def refresh(self) -> None:
         try:
-            trusted = self._file and time.monotonic() < self._look.taken + _TRUSTED
-            if self.trouble or not trusted or self._look.stamp != self._stamp():
-                self._look_again()
+            self._look = _Look(self._stamp(), self._registry.changes())
             for reference in filter(self._changed, list(self._loaded)):
                 with suppress(NotFoundError):
                     self._load(reference)
