@@ -67,10 +67,8 @@ def save_mlflow_model(model: Model, folder: Path) -> None:
     from mlflow.types import ColSpec, Schema
     from mlflow.types.schema import AnyType
 
-    inputs = [
-        ColSpec(AnyType(), "time", required=False),
-        *(ColSpec("double" if tag in model.inputs else AnyType(), tag) for tag in model.required_tags),
-    ]
+    # As "double", MLflow would refuse a column of whole numbers.
+    inputs = [ColSpec(AnyType(), "time", required=False), *(ColSpec(AnyType(), tag) for tag in model.required_tags)]
     if isinstance(model, SoftSensor):
         outputs = [ColSpec("double", name) for name in ("estimate", "low", "high")]
         outputs += [ColSpec("string", name) for name in ("status", "reasons")]

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pandas as pd
 import pytest
-from mlflow import MlflowClient
+from mlflow import MlflowClient, pyfunc
 from mlflow.exceptions import MlflowException
 from numpy.testing import assert_allclose
 from records import process, step_test
 from servers import free_port, running
 
-from calandria import CalandriaError, Registry
+from calandria import CalandriaError, Registry, train
 from calandria.core.errors import NotFoundError, UnavailableError
 
 
@@ -121,10 +121,25 @@ def test_after_a_move_mlflow_alone_loads_and_predicts(registry, sensor, column_m
     assert not registry.home.exists()
 
 
+def test_whole_numbers_with_or_without_a_gap_pass_the_signature(registry, tmp_path):
+    data = process().assign(Flow=(100 * process()["Flow"]).round().astype("Int64"))
+    data.iloc[5, data.columns.get_loc("Flow")] = pd.NA
+    sensor = train(data, "Brix", inputs=["Flow", "Steam"], method="ridge")
+    run = registry.register(sensor, "whole").run_id
+    loaded = pyfunc.load_model(MlflowClient(registry.uri).download_artifacts(run, "model", str(tmp_path)))
+    assert {"Flow", "Steam"} <= set(loaded.metadata.get_input_schema().input_names())
+    given = data[["Flow", "Steam"]]
+    for form in (given, given.astype(float), given.dropna().astype({"Flow": "int64"})):
+        assert_allclose(loaded.predict(form)["estimate"], sensor.predict(form.astype(float))["estimate"])
+    with pytest.raises(MlflowException, match=r"missing inputs.*Steam"):
+        loaded.predict(given[["Flow"]])
+
+
 @pytest.mark.parametrize("folder", ["a b", "50% #1", "x%20y"])
 def test_any_folder_name_will_do(stocked_home, tmp_path, folder, sensor):
     registry = Registry(shutil.copytree(stocked_home, tmp_path / folder))
     assert registry.load(registry.register(sensor, "brix")).target == "Brix"
+    assert set(registry.changes()) == {"brix", "column"}
     assert [path.name for path in tmp_path.iterdir()] == [folder]
 
 
