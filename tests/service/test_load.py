@@ -1,5 +1,6 @@
 """What keeps a busy service quick, checked by counting and never by the clock."""
 
+import asyncio
 import sqlite3
 import threading
 from contextlib import closing
@@ -55,6 +56,32 @@ def test_posts_that_wait_together_share_a_commit_and_keep_their_order(parts, sen
     assert_same([future.result()["estimates"][0] for future in futures[1::3]], sensor.predict(DATA[:5]))
     for id_ in "abc":
         assert_same(stored(parts, id_), sensor.predict(DATA[:5]))
+
+
+def test_a_lab_result_or_a_step_does_not_wait_for_posts_that_came_after_it(parts):
+    held, go, commits = threading.Event(), threading.Event(), []
+
+    def push(id_, k):
+        parts.writers.push(id_, Samples(**samples(DATA[k : k + 1])).samples)
+
+    def more_traffic(_):
+        commits.append(1)
+        if len(commits) < 10:
+            push("a", len(commits))
+
+    async def commits_before_its_turn():
+        turn = asyncio.ensure_future(parts.writers.run(len, commits))
+        await asyncio.sleep(0)
+        go.set()
+        return await turn
+
+    event.listen(parts.database._engine, "begin", lambda _: (held.set(), go.wait(60)), once=True)
+    event.listen(parts.database._engine, "commit", more_traffic)
+    push("a", 0)
+    assert held.wait(60)
+    for id_ in ("b", "c", "d", "e"):
+        push(id_, 0)
+    assert asyncio.run(commits_before_its_turn()) == 2
 
 
 def test_a_refused_post_takes_no_other_with_it_and_leaves_nothing_behind(parts, sensor):

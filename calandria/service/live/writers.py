@@ -3,8 +3,10 @@
 import asyncio
 import contextvars
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from calandria.core.documents import Document
@@ -13,6 +15,8 @@ from calandria.service.samples import Sample
 
 T = TypeVar("T")
 _SHARED = 50  # samples; the most that several posts may bring to one transaction
+_FEW = 10  # posts; a transaction of fewer costs more than they do
+_GATHER = 0.005  # seconds that a busy service waits for more of them
 
 
 class _Post(NamedTuple):
@@ -27,7 +31,7 @@ class Writers:
     def __init__(self, streams: Streams, threads: int) -> None:
         self._streams, self._pool = streams, ThreadPoolExecutor(threads, "writer")
         self._waiting: list[_Post] = []
-        self._lock = threading.Lock()
+        self._lock, self._busy = threading.Lock(), False
 
     async def run(self, change: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.wrap_future(self._pool.submit(contextvars.copy_context().run, change, *arguments))
@@ -38,14 +42,17 @@ class Writers:
         post.answer.set_running_or_notify_cancel()  # a caller that leaves does not take its post back
         with self._lock:
             self._waiting.append(post)
-        self._pool.submit(self._store)
+            if len(self._waiting) == 1:
+                self._pool.submit(self._store)
         return post.answer
 
     def stop(self) -> None:
         self._pool.shutdown()
 
     def _store(self) -> None:
-        """There is one call for each post, and any that finds some waiting takes the first."""
+        """One call is queued while posts wait, and never more, or other changes would fall behind a heap of them."""
+        if self._busy and len(self._waiting) < _FEW:
+            time.sleep(_GATHER)
         posts, size = dict[str, _Post](), 0
         with self._lock:
             for post in self._waiting:
@@ -53,8 +60,12 @@ class Writers:
                     break
                 posts[post.id], size = post, size + len(post.samples)
             del self._waiting[: len(posts)]
+            if self._waiting:
+                with suppress(RuntimeError):  # the service is stopping, and their callers have left
+                    self._pool.submit(self._store)
+        self._busy = len(posts) > 1
         try:
-            answers = self._streams.push_all({id_: post.samples for id_, post in posts.items()}) if posts else {}
+            answers = self._streams.push_all({id_: post.samples for id_, post in posts.items()})
         except Exception as error:
             answers = dict.fromkeys(posts, error)
         for id_, answer in answers.items():
