@@ -4,6 +4,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
+from starlette.routing import Match, Route
+from starlette.types import Scope
 
 from calandria import __version__
 from calandria.models_registry.registry import Registry
@@ -19,8 +22,28 @@ from calandria.service.routes.operations import operation_routes
 from calandria.service.routes.predictions import prediction_routes
 from calandria.service.settings import Settings
 
-# Routes are tried in order, so the busiest come first.
-_ROUTES = (prediction_routes, stream_routes, controller_routes, model_routes, dataset_routes, job_routes)
+_ROUTES = (
+    prediction_routes,
+    stream_routes,
+    controller_routes,
+    model_routes,
+    dataset_routes,
+    job_routes,
+    operation_routes,
+    page_routes,
+)
+_BUSIEST = ("/v1/models/{model}/predict", "/v1/streams/{id}/samples")
+
+
+class _Direct(Route):
+    """A route that takes only the request, without FastAPI's search for other arguments, a third of its cost."""
+
+    def __init__(self, route: APIRoute) -> None:
+        super().__init__(route.path, route.endpoint, methods=route.methods)
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        match, found = super().matches(scope)
+        return match, {**found, "route": self}
 
 
 def create_app(registry: Registry, exposed: bool = False) -> FastAPI:
@@ -49,8 +72,11 @@ def create_app(registry: Registry, exposed: bool = False) -> FastAPI:
     app.state.parts = parts
     answer_with_problems(app)
     app.add_middleware(Guard, parts=parts, exposed=exposed)
-    for routes in (*_ROUTES, operation_routes, page_routes):
-        app.include_router(routes(parts))
+    routers = [routes(parts) for routes in _ROUTES]
+    by_path = {one.path: one for router in routers for one in router.routes if isinstance(one, APIRoute)}
+    app.router.routes += [_Direct(by_path[path]) for path in _BUSIEST]
+    for router in routers:
+        app.include_router(router)
     schema = app.openapi()
     schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     schema["security"] = [{"key": []}, {}]

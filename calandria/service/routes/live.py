@@ -17,6 +17,7 @@ from calandria.service.routes.bodies import json_object, parsed, reply, takes
 from calandria.service.samples import Sample, Samples
 
 Limit = Annotated[int, Query(ge=1, le=20_000)]
+_BY_ID = {"parameters": [{"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}]}
 _MADE: dict[int | str, Document] = {201: {"description": "It is new"}}
 
 
@@ -32,11 +33,11 @@ class LabResult(Reset):
 def stream_routes(parts: Parts) -> APIRouter:
     router, streams = APIRouter(prefix="/v1/streams"), parts.streams
 
-    @router.post("/{id}/samples", openapi_extra=takes(Samples), response_model=schemas.StreamReply)
-    async def post_samples(id: str, request: Request) -> Response:
+    @router.post("/{id}/samples", openapi_extra=takes(Samples) | _BY_ID, response_model=schemas.StreamReply)
+    async def post_samples(request: Request) -> Response:
         """The estimates that these samples complete. Posting them again gives the same answer."""
         samples = parsed(Samples, await request.body()).samples
-        return reply(await asyncio.wrap_future(parts.writers.push(id, samples)))
+        return reply(await asyncio.wrap_future(parts.writers.push(request.path_params["id"], samples)))
 
     @router.put("/{id}", openapi_extra=takes(StreamConfig), responses=_MADE)
     async def put_stream(id: str, request: Request) -> Response:
