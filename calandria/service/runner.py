@@ -58,6 +58,7 @@ def _start(arguments: list[str], environment: dict[str, str]) -> subprocess.Pope
     )
     with suppress(AttributeError, OSError):
         os.setpriority(os.PRIO_PROCESS, worker.pid, 19)
+        os.sched_setscheduler(worker.pid, os.SCHED_IDLE, os.sched_param(0))  # else Linux lets it finish its turn
     return worker
 
 
