@@ -55,7 +55,7 @@ async def poster(port, path):
     return post
 
 
-async def requests_a_second(port, path, document, seconds=10, connections=8):
+async def requests_a_second(port, path, document, seconds=2, connections=8):
     body, posts = json.dumps(document).encode(), [await poster(port, path) for _ in range(connections)]
     await posts[0](body)
     end = time.perf_counter() + seconds
@@ -71,14 +71,20 @@ async def requests_a_second(port, path, document, seconds=10, connections=8):
 
 
 def predictions(peer, rows):
+    """The two take turns, since a shared machine's speed changes from second to second."""
     import mlflow.sklearn
 
     mlflow.sklearn.save_model(peer, "peer", pip_requirements=[], serialization_format="cloudpickle")
-    with running("mlflow", "models", "serve", "-m", "peer", "--env-manager", "local", check="/ping") as (port, _):
-        theirs = asyncio.run(requests_a_second(port, "/invocations", {"inputs": [list(rows[0].values())]}))
-    with running("calandria", "serve", check="/healthz") as (port, _):
-        sample = {"time": "2026-07-01T10:00:00", "values": rows[0]}
-        ours = asyncio.run(requests_a_second(port, "/v1/models/net/predict", {"samples": [sample]}))
+    with (
+        running("mlflow", "models", "serve", "-m", "peer", "--env-manager", "local", check="/ping") as (other, _),
+        running("calandria", "serve", check="/healthz") as (port, _),
+    ):
+        calls = [
+            (other, "/invocations", {"inputs": [list(rows[0].values())]}),
+            (port, "/v1/models/net/predict", {"samples": [{"time": "2026-07-01T10:00:00", "values": rows[0]}]}),
+        ]
+        rounds = [[asyncio.run(requests_a_second(*call)) for call in calls] for _ in range(10)]
+    theirs, ours = np.mean(rounds, axis=0)
     print(f"requests a second: {ours:.0f}, and {theirs:.0f} by mlflow models serve; {ours / theirs:.1f} times")
 
 
