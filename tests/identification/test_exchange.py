@@ -105,7 +105,7 @@ def test_python_control_simulates_a_ramp_model_alike():
 
 def test_a_missing_python_control_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "control", None)
-    with pytest.raises(CalandriaError, match="`control` extra"):
+    with pytest.raises(CalandriaError, match=r'needs python-control.*pip install "\.\[control\]"'):
         read_mdl(MDL).to_control()
 
 
